@@ -1,0 +1,21 @@
+PYTHON ?= python3
+UV := .venv/bin/uv
+RUN := $(UV) run --inexact --python .venv/bin/python
+
+.PHONY: demo test lint
+
+demo: $(UV)
+	$(RUN) skabr demo
+
+test: $(UV)
+	$(RUN) --group test pytest -n 2 --dist loadfile
+
+lint: $(UV)
+	$(RUN) --group test ruff check .
+	$(RUN) --group test ruff format --check .
+	$(RUN) --group test mypy
+	$(RUN) --group test lint-imports
+
+$(UV):
+	$(PYTHON) -m venv .venv
+	.venv/bin/python -m pip install --quiet uv

@@ -1,0 +1,1 @@
+"""Studies: their configuration, running, reports and the command line."""

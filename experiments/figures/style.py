@@ -1,0 +1,40 @@
+"""One look for all figures, and users' labels as literal text."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from matplotlib.axes import Axes
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart; the pale yellow comes last.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
+NEUTRAL = "#555555"
+TIME_LABEL = "Time after stimulus onset (ms)"
+AMPLITUDE_LABEL = "Amplitude (µV)"
+
+
+def class_colours(labels: Iterable[Any]) -> dict[str, str]:
+    """A colour for each class, by sorted name: pass all the classes, and it never changes."""
+    names = sorted({str(label) for label in labels})
+    return {name: PALETTE[rank % len(PALETTE)] for rank, name in enumerate(names)}
+
+
+def literal(label: Any) -> str:
+    """A user's label as Matplotlib must get it to draw it unchanged."""
+    text = str(label).replace("$", r"\$")
+    # A legend leaves out a label that starts with an underscore.
+    return f"\u200b{text}" if text.startswith("_") else text
+
+
+def axes(ax: Axes | None) -> Axes:
+    """The given axes, or those of a new figure, in the shared style."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def legend(ax: Axes) -> None:
+    """Put the legend beside the axes, where it covers no data."""
+    ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")

@@ -1,0 +1,1 @@
+"""The tables and figures of the three papers, from the data of a study."""

@@ -1,0 +1,1 @@
+"""Preprocessing steps and features, each a scikit-learn transformer."""

@@ -1,0 +1,130 @@
+"""What all transformers share: the input check, output names and the rule for flat responses."""
+
+import warnings
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from skabr.features.cache import remembered
+from skabr.features.validation import Floats, check_waveforms
+from skabr.recordings.axis import Axis
+from skabr.recordings.errors import DataWarning
+
+Learns = Literal["nothing", "waveforms", "labels"]
+
+
+class Step(TransformerMixin, BaseEstimator):
+    """A transformer of responses, one a row.
+
+    A subclass gives ``_fit`` and ``_transform``. Both get a checked float array, which they leave
+    unchanged, and find its time axis in ``self.axis_``.
+    """
+
+    _needs_time: ClassVar[bool] = True
+    # Whether a row takes long enough for caching and several cores to pay.
+    _costly: ClassVar[bool] = False
+    axis_: Axis
+
+    @property
+    def learns(self) -> Learns:
+        """What ``fit`` takes from the data besides the time axis.
+
+        ``"nothing"`` promises that each output row depends on its own input row alone, which
+        lets a study compute it once for all folds.
+        """
+        return "nothing"
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the parameters against the responses ``X``, and learn what there is to learn."""
+        return self._fit_checked(*self._check(X, reset=True), y)
+
+    def transform(self, X: Any) -> Any:
+        """Transform each response of ``X``, of shape (n_responses, n_samples)."""
+        check_is_fitted(self, "axis_")
+        values, _ = self._check(X, reset=False)
+        return self._transform_checked(values)
+
+    def _check(self, X: Any, *, reset: bool) -> tuple[Floats, Axis | None]:
+        return check_waveforms(self, X, reset=reset, needs_time=self._needs_time)
+
+    def _fit_checked(self, values: Floats, axis: Any, y: Any) -> Self:
+        self.axis_ = axis
+        self._fit(values, y)
+        return self
+
+    def _transform_checked(self, values: Floats) -> Floats:
+        if self._costly and self.learns == "nothing":
+            return remembered(self, values)
+        return self._transform(values)
+
+    def _fit(self, values: Floats, y: Any) -> None:
+        """Check the parameters and turn them into samples."""
+
+    def _transform(self, values: Floats) -> Floats:
+        raise NotImplementedError
+
+
+class WaveformTransformer(Step):
+    """Waveforms in, waveforms out: a frame whose columns are the times, where these are known."""
+
+    def transform(self, X: Any) -> Any:
+        """Transform each response of ``X``, of shape (n_responses, n_samples)."""
+        values = super().transform(X)
+        axis = self._output_axis()
+        if axis is None:
+            return values
+        index = X.index if isinstance(X, pd.DataFrame) else None
+        return pd.DataFrame(np.asarray(values), columns=axis.times, index=index)
+
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
+        """The output's times in ms, as strings."""
+        check_is_fitted(self, "axis_")
+        axis = self._output_axis()
+        if axis is not None:
+            return np.array([repr(time) for time in axis.times.tolist()], dtype=object)
+        numbered = [f"x{sample}" for sample in range(self.n_features_in_)]
+        return np.array(getattr(self, "feature_names_in_", numbered), dtype=object)
+
+    def _output_axis(self) -> Axis | None:
+        return self.axis_
+
+
+class FeatureTransformer(Step):
+    """Waveforms in, named features out. A flat response gives NaN and a warning."""
+
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
+        """The name of each output column."""
+        check_is_fitted(self, "axis_")
+        return np.array(self._feature_names(), dtype=object)
+
+    def _transform_checked(self, values: Floats) -> Floats:
+        flat = flat_rows(values)
+        if not flat.any():
+            return super()._transform_checked(values)
+        rows = ", ".join(map(str, np.flatnonzero(flat)))
+        warnings.warn(
+            f"{type(self).__name__}: rows {rows} (counted from 0) are flat, so their features "
+            "are NaN. Check those recordings.",
+            DataWarning,
+            stacklevel=2,
+        )
+        features = np.full((len(values), len(self._feature_names())), np.nan)
+        if not flat.all():
+            features[~flat] = super()._transform_checked(values[~flat])
+        return features
+
+    def _feature_names(self) -> list[str]:
+        raise NotImplementedError
+
+    def _feature_spans(self) -> Floats:
+        """Start and stop in ms of the stretch behind each feature; NaN for the whole response."""
+        return np.full((len(self._feature_names()), 2), np.nan)
+
+
+def flat_rows(values: Floats) -> NDArray[np.bool_]:
+    """Rows that vary by no more than rounding, in whatever unit they are."""
+    return np.ptp(values, axis=1) <= 1e-12 * np.abs(values).max(axis=1)

@@ -1,0 +1,1 @@
+"""Waveform in, waveform out; and raw EEG down to waveforms."""

@@ -1,0 +1,81 @@
+"""A bounded folder of arrays that can be lost, damaged or shared without harm."""
+
+import contextlib
+import functools
+import hashlib
+import os
+import uuid
+from dataclasses import dataclass
+from importlib import import_module, metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Arrays = dict[str, NDArray[Any]]
+_NUMERIC_LIBRARIES = ("numpy", "scipy", "scikit-learn", "numba", "nolds", "EMD-signal", "optuna")
+
+
+@functools.cache
+def code_version() -> str:
+    """A hash of all code that a stored number could depend on."""
+    digest = hashlib.sha256()
+    for package in ("recordings", "features", "models", "stats"):
+        folder = Path(import_module(f"skabr.{package}").__path__[0])
+        for source in sorted(folder.rglob("*.py")):
+            digest.update(source.read_bytes())
+    digest.update(" ".join(map(metadata.version, _NUMERIC_LIBRARIES)).encode())
+    return digest.hexdigest()
+
+
+@dataclass(frozen=True)
+class ArrayStore:
+    """Entries in ``folder``; beyond ``max_bytes`` those unused for longest are dropped."""
+
+    folder: Path
+    max_bytes: int = 500_000_000
+
+    def load(self, key: str) -> Arrays | None:
+        """The entry, or ``None`` where it is absent or fails its checksum."""
+        path = self._path(key)
+        try:
+            with path.open("rb") as file, np.load(file, allow_pickle=False) as entry:
+                arrays = {name: entry[name] for name in entry.files}
+            if str(arrays.pop("checksum")) != _checksum(arrays):
+                return None
+        except Exception:  # damage shows as many kinds of error, and each means "compute again"
+            return None
+        with contextlib.suppress(OSError):
+            path.touch()
+        return arrays
+
+    def save(self, key: str, arrays: Arrays) -> None:
+        """Write the entry whole or not at all; a full or read-only disk only costs time."""
+        draft = self.folder / f"{uuid.uuid4().hex}.skabr-draft"
+        with contextlib.suppress(OSError):
+            self.folder.mkdir(parents=True, exist_ok=True, mode=0o700)
+            with draft.open("wb") as file:
+                np.savez(file, allow_pickle=False, checksum=_checksum(arrays), **arrays)
+            draft.replace(self._path(key))
+            self._trim()
+
+    def _path(self, key: str) -> Path:
+        name = hashlib.sha256(f"{code_version()} {key}".encode()).hexdigest()
+        return self.folder / f"{name}.skabr-entry"
+
+    def _trim(self) -> None:
+        # The suffixes keep this away from the user's own files in the same folder.
+        ours = [e for e in os.scandir(self.folder) if ".skabr-" in e.name]
+        kept = 0
+        for entry in sorted(ours, key=lambda entry: -entry.stat().st_mtime_ns):
+            kept += entry.stat().st_size
+            if kept > self.max_bytes:
+                Path(entry.path).unlink(missing_ok=True)
+
+
+def _checksum(arrays: Arrays) -> str:
+    digest = hashlib.sha256()
+    for name, array in sorted(arrays.items()):
+        digest.update(f"{name} {array.dtype} {array.shape}".encode() + array.tobytes())
+    return digest.hexdigest()

@@ -1,0 +1,1 @@
+"""Classifiers, named pipelines, evaluation and model files."""

@@ -1,0 +1,97 @@
+"""The evenly spaced time axis that the columns of a waveform table spell out."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skabr.recordings.errors import InputError
+
+# Rounded times stray from the true grid, but a missing sample strays by half a period or more.
+_MAX_STRAY_PERIODS = 0.3
+_SAME_AXIS_PERIODS = 0.1
+
+
+@dataclass(frozen=True)
+class Axis:
+    """``n_samples`` times at ``sfreq`` Hz from ``start_ms`` after stimulus onset."""
+
+    start_ms: float
+    sfreq: float
+    n_samples: int
+
+    @property
+    def period_ms(self) -> float:
+        return 1000.0 / self.sfreq
+
+    @property
+    def stop_ms(self) -> float:
+        """Time of the last sample."""
+        return self.start_ms + (self.n_samples - 1) * self.period_ms
+
+    @property
+    def times(self) -> NDArray[np.float64]:
+        # Rounding keeps labels readable (0.2, not 0.19999999999999929); adding 0.0 removes -0.0.
+        return np.round(self.start_ms + np.arange(self.n_samples) * self.period_ms, 9) + 0.0
+
+    def samples(self, duration_ms: float) -> int:
+        """A duration as the nearest whole number of samples; a half rounds up."""
+        return int(np.floor(duration_ms / self.period_ms + 0.5 + 1e-6))
+
+    def span(self, start_ms: float | None, stop_ms: float | None) -> slice:
+        """The samples from ``start_ms`` to ``stop_ms``, both included; ``None`` is an open end."""
+        times, slack = self.times, 1e-3 * self.period_ms
+        first = 0 if start_ms is None else int(np.searchsorted(times, start_ms - slack))
+        last = len(times) if stop_ms is None else int(np.searchsorted(times, stop_ms + slack))
+        return slice(first, max(first, last))
+
+    def matches(self, other: "Axis") -> bool:
+        """Whether the two axes agree but for the rounding of their labels."""
+        slack = _SAME_AXIS_PERIODS * self.period_ms
+        return (
+            self.n_samples == other.n_samples
+            and abs(self.start_ms - other.start_ms) <= slack
+            and abs(self.stop_ms - other.stop_ms) <= slack
+        )
+
+    def __str__(self) -> str:
+        return (
+            f"{self.n_samples} samples at {self.sfreq:.6g} Hz "
+            f"from {self.start_ms:.5g} to {self.stop_ms:.5g} ms"
+        )
+
+
+def axis_from_times(times_ms: Iterable[float]) -> Axis:
+    """Fit an axis to all the times, so that rounded labels do not distort the rate."""
+    times = np.asarray(list(times_ms), dtype=float)
+    if times.size < 2 or not np.isfinite(times).all():
+        raise InputError("A time axis needs at least two finite times, in milliseconds.")
+    index = np.arange(times.size)
+    centred = index - index.mean()
+    period = float(centred @ (times - times.mean()) / (centred @ centred))
+    start = float(times.mean() - period * index.mean())
+    stray = np.abs(times - start - period * index).max()
+    if period <= 0 or stray > _MAX_STRAY_PERIODS * period:
+        steps = np.diff(times)
+        worst = int(np.argmax(np.abs(steps - np.median(steps))))
+        raise InputError(
+            f"The times do not rise evenly: {times[worst]:g} ms is followed by "
+            f"{times[worst + 1]:g} ms, and the usual step is {np.median(steps):g} ms. Restore the "
+            "missing samples, put them in order, or export the times with more decimals."
+        )
+    return Axis(round(start, 7) + 0.0, float(f"{1000.0 / period:.9g}"), times.size)
+
+
+def axis_from_columns(columns: Any) -> Axis | None:
+    """The axis that a table's column labels give, or ``None`` where they are not times."""
+    labels = np.asarray(columns)
+    # pandas numbers unnamed columns 0, 1, 2...; reading that as 1 kHz would be a silent guess.
+    if labels.dtype.kind in "iu" and np.array_equal(labels, np.arange(labels.size)):
+        return None
+    try:
+        times = labels.astype(float)
+    except (TypeError, ValueError):
+        return None
+    return axis_from_times(times) if times.size > 1 else None

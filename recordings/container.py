@@ -1,0 +1,95 @@
+"""Responses and what is known about them."""
+
+import hashlib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from skabr.recordings.axis import Axis, axis_from_columns
+from skabr.recordings.errors import InputError
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Recordings:
+    """Averaged responses, one a row.
+
+    Parameters
+    ----------
+    waveforms : DataFrame of shape (n_responses, n_samples)
+        Microvolts. The columns are the times, in milliseconds from stimulus onset.
+    meta : DataFrame of shape (n_responses, n_columns)
+        ``subject`` and any labels or covariates. A true value in a column ``simulated`` makes
+        every result say so.
+    notes : tuple of str
+        How the source was understood, in sentences for the user.
+    """
+
+    waveforms: pd.DataFrame
+    meta: pd.DataFrame
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if len(self.waveforms) != len(self.meta):
+            raise InputError(
+                f"There are {len(self.waveforms)} waveforms but {len(self.meta)} rows of labels. "
+                "Give one row of labels for each waveform."
+            )
+        if "subject" not in self.meta:
+            raise InputError("The labels have no column 'subject'. Add one that names each person.")
+        self.axis  # noqa: B018 (raises where the columns are not times)
+
+    @classmethod
+    def from_array(
+        cls, values: ArrayLike, sfreq: float, start_ms: float, meta: Any
+    ) -> "Recordings":
+        """Wrap microvolts of shape (n_responses, n_samples); ``meta`` is a frame or a dict."""
+        rows = np.atleast_2d(np.asarray(values, dtype=float))
+        if not np.isfinite(sfreq) or sfreq <= 0:
+            raise InputError(f"sfreq is {sfreq}. Give the sampling rate in Hz, above zero.")
+        times = Axis(float(start_ms), float(sfreq), rows.shape[1]).times
+        return cls(pd.DataFrame(rows, columns=times), pd.DataFrame(meta).reset_index(drop=True))
+
+    @property
+    def axis(self) -> Axis:
+        axis = axis_from_columns(self.waveforms.columns)
+        if axis is None:
+            raise InputError(
+                "The columns of the waveforms are not times. Label them in milliseconds, "
+                "or use Recordings.from_array(values, sfreq, start_ms, meta)."
+            )
+        return axis
+
+    @property
+    def simulated(self) -> bool:
+        """Whether any response came from the simulator."""
+        if "simulated" not in self.meta:
+            return False
+        marks = self.meta["simulated"].astype(str).str.strip().str.lower()
+        return bool(marks.isin(["true", "yes", "1"]).any())
+
+    def select(self, rows: ArrayLike) -> "Recordings":
+        """The responses that a boolean mask or a list of positions picks."""
+        picked = np.asarray(rows)
+        return Recordings(
+            self.waveforms.iloc[picked].reset_index(drop=True),
+            self.meta.iloc[picked].reset_index(drop=True),
+            self.notes,
+        )
+
+    def fingerprint(self) -> str:
+        """SHA-256 of the samples, the times and the labels."""
+        digest = hashlib.sha256(np.ascontiguousarray(self.waveforms, dtype="<f8").tobytes())
+        digest.update(self.axis.times.astype("<f8").tobytes())
+        digest.update(self.meta.to_csv(index=False, lineterminator="\n").encode())
+        return digest.hexdigest()
+
+    def __len__(self) -> int:
+        return len(self.meta)
+
+    def __repr__(self) -> str:
+        kind = "simulated responses" if self.simulated else "responses"
+        subjects = self.meta["subject"].nunique()
+        return f"<Recordings: {len(self)} {kind} of {subjects} subjects, {self.axis}>"

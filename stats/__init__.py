@@ -1,0 +1,1 @@
+"""Group tests, permutation tests, intervals and model comparison."""
