@@ -34,7 +34,8 @@ class Axis:
     @property
     def times(self) -> NDArray[np.float64]:
         # Rounding keeps labels readable (0.2, not 0.19999999999999929); adding 0.0 removes -0.0.
-        return np.round(self.start_ms + np.arange(self.n_samples) * self.period_ms, 9) + 0.0
+        exact = self.start_ms + np.arange(self.n_samples) * self.period_ms
+        return np.asarray(exact.round(9) + 0.0, dtype=np.float64)
 
     def samples(self, duration_ms: float) -> int:
         """A duration as the nearest whole number of samples; a half rounds up."""
