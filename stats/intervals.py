@@ -1,0 +1,74 @@
+"""The uncertainty of a cross-validated balanced accuracy, with the subject as the unit."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import stats
+
+from skabr.stats.permutation import codes_of
+
+Floats = NDArray[np.float64]
+
+# Each subject is tested by models that the others trained, and trains theirs in turn. That adds
+# about as much covariance between subjects as there is variance. Nadeau and Bengio's (2003)
+# correction for k folds, 1 + k / (k - 1), tends to the same factor.
+OVERLAP_FACTOR = 2.0
+_N_RESAMPLES = 2000
+
+
+def subject_totals(
+    values: ArrayLike, labels: ArrayLike, subjects: ArrayLike
+) -> tuple[Floats, Floats]:
+    """Sum of ``values`` (averaged over repeats) and count of rows, by subject and class."""
+    cell = (codes_of(subjects), codes_of(labels))
+    sums, counts = np.zeros((2, cell[0].max() + 1, cell[1].max() + 1))
+    np.add.at(sums, cell, np.atleast_2d(np.asarray(values, dtype=float)).mean(axis=0))
+    np.add.at(counts, cell, 1)
+    return sums, counts
+
+
+def balanced_mean(sums: Floats, counts: Floats) -> float:
+    return float((sums.sum(axis=0) / counts.sum(axis=0)).mean())
+
+
+def resampled_variance(sums: Floats, counts: Floats, seed: int) -> float:
+    """Variance of the class-balanced mean when subjects are drawn with replacement."""
+    n = len(sums)
+    draws = np.random.default_rng(seed).multinomial(n, np.full(n, 1 / n), _N_RESAMPLES)
+    complete = draws[(draws @ counts > 0).all(axis=1)]
+    return float(((complete @ sums) / (complete @ counts)).mean(axis=1).var() * n / (n - 1))
+
+
+def subject_interval(
+    correct: ArrayLike,
+    labels: ArrayLike,
+    subjects: ArrayLike,
+    *,
+    confidence: float = 0.95,
+    seed: int = 0,
+) -> tuple[float, float]:
+    """An interval for the balanced accuracy of cross-validated predictions.
+
+    Subjects are resampled to find the variance, which is doubled because folds share training
+    subjects. Wilson's interval for the sample size that has this variance follows. Unlike
+    percentiles of the resamples, it does not shrink to a point when every prediction is right.
+
+    Parameters
+    ----------
+    correct : array of shape (n_rows,) or (n_repeats, n_rows)
+        Whether each held-out prediction was right.
+    labels, subjects : arrays of shape (n_rows,)
+        At least two subjects.
+    """
+    sums, counts = subject_totals(correct, labels, subjects)
+    score = balanced_mean(sums, counts)
+    variance = resampled_variance(sums, counts, seed)
+    # Repeats and replicates never count for more than one trial for each subject and class.
+    trials = counts.shape[1] ** 2 / (1 / np.count_nonzero(counts, axis=0)).sum()
+    if variance > 1e-12:
+        trials = min(trials, score * (1 - score) / (OVERLAP_FACTOR * variance))
+    else:
+        trials /= OVERLAP_FACTOR
+    spread = stats.norm.ppf((1 + confidence) / 2) ** 2 / trials
+    centre = (score + spread / 2) / (1 + spread)
+    half = np.sqrt(spread * score * (1 - score) + spread**2 / 4) / (1 + spread)
+    return float(np.clip(centre - half, 0, score)), float(np.clip(centre + half, score, 1))
