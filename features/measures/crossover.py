@@ -1,0 +1,41 @@
+"""A fluctuation function with two regimes: the spectrum below the crossover, the slope above."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from skabr.features.measures.fluctuation import Fluctuations
+from skabr.features.measures.multifractal import MultifractalSpectrum, fit_spectrum
+from skabr.features.measures.scaling import Floats, Line, fit_line
+
+
+@dataclass(frozen=True)
+class Regimes:
+    """``crossover`` is in samples; ``f2`` is F_2(s), and ``below`` and ``above`` its two lines."""
+
+    crossover: Floats
+    spectrum: MultifractalSpectrum
+    f2: Floats
+    below: Line
+    above: Line
+
+    @property
+    def hurst(self) -> Floats:
+        """h(2) for a stationary series, and h(2) - 1 where h(2) > 1."""
+        return self.below.slope - (self.below.slope > 1)
+
+
+def split_regimes(found: Fluctuations, crossover: Floats) -> Regimes:
+    """Fit each side of each row's ``crossover``; the last q of ``found`` is an extra q = 2."""
+    x, f2 = np.log(found.scales), found.values[:, -1]
+    # The slack keeps a scale that is the crossover itself on both sides, whatever the rounding.
+    distance = x - np.log(crossover)[:, None]
+    below, above = distance <= 1e-9, distance >= -1e-9
+    asked = replace(found, q=found.q[:-1], values=found.values[:, :-1])
+    return Regimes(
+        crossover,
+        fit_spectrum(asked, below[:, None]),
+        f2,
+        fit_line(x, np.log(f2), below),
+        fit_line(x, np.log(f2), above),
+    )

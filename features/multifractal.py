@@ -1,0 +1,231 @@
+"""Multifractal features: the spectrum below the crossover, and the exponents on each side."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from skabr.features.base import FeatureTransformer
+from skabr.features.measures.crossover import Regimes, split_regimes
+from skabr.features.measures.fluctuation import (
+    Fluctuations,
+    moving_average_fluctuations,
+    polynomial_fluctuations,
+)
+from skabr.features.measures.scaling import MIN_SCALES_A_SIDE, fit_crossover
+from skabr.features.scales import scales_in_samples
+from skabr.features.validation import Floats, require_choice, require_number, require_subset
+from skabr.recordings.errors import DataWarning, InputError
+
+MEASURES: dict[str, Callable[[Regimes], Floats]] = {
+    "width": lambda fit: fit.spectrum.width,
+    "h2": lambda fit: fit.below.slope,
+    "crossover_ms": lambda fit: fit.crossover,
+    "h2_above": lambda fit: fit.above.slope,
+    "hurst": lambda fit: fit.hurst,
+    "asymmetry": lambda fit: fit.spectrum.asymmetry,
+    "fit_r2": lambda fit: fit.spectrum.r2.min(axis=1),
+    "h_rise": lambda fit: fit.spectrum.h_rise,
+    "flat_share": lambda fit: fit.spectrum.flat_share,
+    "h": lambda fit: fit.spectrum.h,
+}
+_DEFAULT = ("width", "h2", "crossover_ms", "h2_above", "hurst", "asymmetry", "fit_r2", "h_rise")
+_NEED_CROSSOVER = ("crossover_ms", "h2_above")
+_ROWS_AT_ONCE = 256
+
+
+class _Multifractal(FeatureTransformer):
+    _costly = True
+    _prefix: ClassVar[str] = ""
+    crossover_ms: float | str | None
+    q_max: float
+    n_q: int
+    measures: Sequence[str]
+
+    def _fluctuations(self, values: Floats, q: Floats) -> Fluctuations:
+        raise NotImplementedError
+
+    def _fit_scales(self, shortest: int, odd: bool = False) -> None:
+        require_number(self, "q_max", above=0, at_most=50)
+        require_number(self, "n_q", whole=True, at_least=3, at_most=1001)
+        require_subset(self, "measures", MEASURES)
+        if isinstance(self.crossover_ms, str):
+            require_choice(self, "crossover_ms", ["auto"])
+        else:
+            require_number(self, "crossover_ms", above=0, optional=True)
+        if self.crossover_ms is None and not self._measures():
+            raise InputError(
+                f"{type(self).__name__}: with crossover_ms=None there is no "
+                f"{' or '.join(self.measures)}. Set crossover_ms='auto' or ask for other measures."
+            )
+        sides = 1 if self.crossover_ms is None else 2
+        needed = sides * MIN_SCALES_A_SIDE
+        self.scales_ = scales_in_samples(self, shortest=shortest, needed=needed, odd=odd)
+        self.q_ = np.linspace(-self.q_max, self.q_max, self.n_q)
+        self._check_crossover()
+
+    def _check_crossover(self) -> None:
+        if self.crossover_ms is None or isinstance(self.crossover_ms, str):
+            return
+        low, high = self.scales_[[2, -3]] * self.axis_.period_ms
+        if not low <= self.crossover_ms <= high:
+            raise InputError(
+                f"{type(self).__name__}: crossover_ms is {self.crossover_ms:g}, which leaves fewer "
+                f"than three scales on one side. It must be from {low:.4g} to {high:.4g} ms."
+            )
+
+    def _regimes(self, values: Floats, crossover: Floats | None = None) -> Regimes:
+        """The whole fit of each row, split at its own crossover or the given one, in samples."""
+        found = self._fluctuations(values, np.append(self.q_, 2.0))
+        if crossover is not None:
+            return split_regimes(found, crossover)
+        if isinstance(self.crossover_ms, str):
+            return split_regimes(found, fit_crossover(self.scales_, found.values[:, -1]))
+        fixed = np.inf if self.crossover_ms is None else self.crossover_ms / self.axis_.period_ms
+        return split_regimes(found, np.full(len(values), fixed))
+
+    def _columns(self, fit: Regimes) -> Floats:
+        units = {"crossover_ms": self.axis_.period_ms}
+        return np.column_stack([MEASURES[m](fit) * units.get(m, 1) for m in self._measures()])
+
+    def _transform(self, values: Floats) -> Floats:
+        parts, any_flat = [], False
+        for first in range(0, len(values), _ROWS_AT_ONCE):
+            fit = self._regimes(values[first : first + _ROWS_AT_ONCE])
+            any_flat |= bool(fit.spectrum.flat_share.any())
+            parts.append(self._columns(fit))
+        if any_flat:
+            warnings.warn(
+                f"{type(self).__name__} left out flat segments, such as padding or blanked "
+                "artefacts. The measure 'flat_share' shows which responses have them.",
+                DataWarning,
+                stacklevel=2,
+            )
+        return np.vstack(parts)
+
+    def _measures(self) -> list[str]:
+        absent = _NEED_CROSSOVER if self.crossover_ms is None else ()
+        return [measure for measure in self.measures if measure not in absent]
+
+    def _feature_names(self) -> list[str]:
+        each_q = [f"h_q{round(q, 9) + 0.0:.4g}" for q in self.q_]
+        names = [name for m in self._measures() for name in (each_q if m == "h" else [m])]
+        return [self._prefix + name for name in names]
+
+
+class MFDFA(_Multifractal):
+    """Multifractal detrended fluctuation analysis, with a crossover fitted to each response.
+
+    A periodic response stops growing more variable at scales near its period, so F_q(s) has two
+    slopes. The spectrum is fitted below the crossover, and h(2) also above it.
+
+    Parameters
+    ----------
+    min_scale_ms, max_scale_ms : float
+        The range of segment lengths. The smallest is raised to ``order + 5`` samples if it is
+        shorter; the largest defaults to a quarter of the response. The shortest response has
+        52 samples and about 8 ms.
+    n_scales : int
+        Evenly spaced in the logarithm; those that round to the same length count once.
+    q_max, n_q : float, int
+        ``n_q`` moments from ``-q_max`` to ``q_max``. The width grows with ``q_max``.
+    order : int
+        Degree of the polynomial removed from each segment.
+    crossover_ms : "auto", float or None
+        ``"auto"`` fits two joined lines to each response's F_2(s). ``None`` fits one line to all
+        the scales, and drops the columns ``crossover_ms`` and ``h2_above``.
+    measures : list of str
+        ``width`` and ``asymmetry`` of the spectrum; ``h2`` and ``h2_above``, the slopes of F_2;
+        ``crossover_ms``; ``hurst``, which is h2, less 1 where h2 > 1; ``fit_r2``, the worst R² of
+        any q; ``h_rise``, how far h(q) rises, which above 0.02 makes the width unsound;
+        ``flat_share``, the segments left out; ``h``, a column ``h_q-2`` ... for each q.
+
+    Attributes
+    ----------
+    scales_ : ndarray
+        In samples.
+    q_ : ndarray
+
+    References
+    ----------
+    Kantelhardt et al. (2002), Physica A 316, 87-114. The moments are those of Mozaffarilegha et
+    al.'s study of the response to /da/.
+    """
+
+    def __init__(
+        self,
+        *,
+        min_scale_ms: float = 1.0,
+        max_scale_ms: float | None = None,
+        n_scales: int = 20,
+        q_max: float = 2.0,
+        n_q: int = 25,
+        order: int = 1,
+        crossover_ms: float | str | None = "auto",
+        measures: Sequence[str] = _DEFAULT,
+    ) -> None:
+        self.min_scale_ms = min_scale_ms
+        self.max_scale_ms = max_scale_ms
+        self.n_scales = n_scales
+        self.q_max = q_max
+        self.n_q = n_q
+        self.order = order
+        self.crossover_ms = crossover_ms
+        self.measures = measures
+
+    def _fit(self, values: Floats, y: Any) -> None:
+        require_number(self, "order", whole=True, at_least=1, at_most=10)
+        # With fewer than four residual degrees of freedom, chance near-zeros swamp negative q.
+        self._fit_scales(shortest=self.order + 5)
+
+    def _fluctuations(self, values: Floats, q: Floats) -> Fluctuations:
+        return polynomial_fluctuations(values, self.scales_, q, self.order)
+
+
+class MFDMA(_Multifractal):
+    """Multifractal detrending moving average analysis: `MFDFA` with a moving average as the trend.
+
+    The columns are those of `MFDFA` after ``mfdma_``, and so are the parameters but for one.
+    Scales are rounded down to odd lengths, which can be centred.
+
+    Parameters
+    ----------
+    position : float
+        The share of the window that lies ahead: 0 is backward, 0.5 centred and 1 forward. Only
+        the centred average can measure h above 1, which responses have below the crossover.
+
+    References
+    ----------
+    Gu and Zhou (2010), Physical Review E 82, 011136.
+    """
+
+    _prefix = "mfdma_"
+
+    def __init__(
+        self,
+        *,
+        min_scale_ms: float = 1.0,
+        max_scale_ms: float | None = None,
+        n_scales: int = 20,
+        q_max: float = 2.0,
+        n_q: int = 25,
+        position: float = 0.5,
+        crossover_ms: float | str | None = "auto",
+        measures: Sequence[str] = _DEFAULT,
+    ) -> None:
+        self.min_scale_ms = min_scale_ms
+        self.max_scale_ms = max_scale_ms
+        self.n_scales = n_scales
+        self.q_max = q_max
+        self.n_q = n_q
+        self.position = position
+        self.crossover_ms = crossover_ms
+        self.measures = measures
+
+    def _fit(self, values: Floats, y: Any) -> None:
+        require_number(self, "position", at_least=0, at_most=1)
+        self._fit_scales(shortest=5, odd=True)
+
+    def _fluctuations(self, values: Floats, q: Floats) -> Fluctuations:
+        return moving_average_fluctuations(values, self.scales_, q, self.position)
