@@ -1,0 +1,42 @@
+"""Options that several commands share."""
+
+from typing import Annotated, Any
+
+import typer
+
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change one setting, such as read.unit=V. Repeatable."
+    ),
+]
+
+
+def parse_settings(settings: list[str] | None) -> dict[str, Any]:
+    """Each dotted key with its value, which is read as YAML."""
+    import yaml
+
+    from skabr.recordings.errors import InputError
+
+    parsed = {}
+    for setting in settings or []:
+        key, equals, text = setting.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set {setting} is not KEY=VALUE. Write it like --set cv.folds=10.")
+        try:
+            parsed[key.strip()] = yaml.safe_load(text)
+        except yaml.YAMLError:  # a name pattern or a lone comma is simply text
+            parsed[key.strip()] = text
+    return parsed
+
+
+def read_options(settings: list[str] | None) -> dict[str, Any]:
+    """The options of ``read``, for a command that has no other settings."""
+    from skabr.recordings.errors import InputError
+
+    options = {}
+    for key, value in parse_settings(settings).items():
+        if not key.startswith("read."):
+            raise InputError(f"--set {key}: this command takes read options only, as read.{key}.")
+        options[key.removeprefix("read.")] = value
+    return options

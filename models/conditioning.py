@@ -1,0 +1,135 @@
+"""Steps between features and classifier: imputation, scaling and selection."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from skabr.features.measures.compiled import kernel
+from skabr.features.validation import Floats, require_number
+from skabr.stats.permutation import Ints, codes_of
+
+
+class Standardize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    """Z-score each feature; a missing value, such as an absent wave, takes the training mean.
+
+    A feature that is constant or wholly missing in training becomes zero.
+
+    Parameters
+    ----------
+    total_variance : float, optional
+        Scale the features together so that their variances sum to this. Families of features
+        that are scaled alike weigh alike, so that a thousand windows do not drown seven waves.
+    """
+
+    learns = "waveforms"
+
+    def __init__(self, total_variance: float | None = None) -> None:
+        self.total_variance = total_variance
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn the mean and spread of each column of ``X``."""
+        return self._fit_checked(self._check(X, reset=True), None, None)
+
+    def transform(self, X: Any) -> Floats:
+        """Impute and scale ``X``, of shape (n_responses, n_features)."""
+        check_is_fitted(self)
+        return self._transform_checked(self._check(X, reset=False))
+
+    def _check(self, X: Any, *, reset: bool) -> Floats:
+        require_number(self, "total_variance", above=0, optional=True)
+        values = validate_data(self, X, reset=reset, dtype=float, ensure_all_finite="allow-nan")
+        return np.array(values, order="C")
+
+    def _fit_checked(self, values: Floats, axis: Any, y: Any) -> Self:
+        self.mean_, self.gain_ = _moments(values)
+        if self.total_variance is not None:
+            self.gain_ *= np.sqrt(self.total_variance / max(1, np.count_nonzero(self.gain_)))
+        return self
+
+    def _transform_checked(self, values: Floats) -> Floats:
+        return _scaled(values, self.mean_, self.gain_)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+
+class SelectBest(SelectorMixin, BaseEstimator):
+    """Keep the ``k`` features whose class means differ most, by the F ratio; all, if fewer."""
+
+    learns = "labels"
+
+    def __init__(self, k: int = 10) -> None:
+        self.k = k
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Rank the columns of ``X`` by how well each separates the classes ``y``."""
+        values, labels = validate_data(self, X, y, dtype=float)
+        return self._fit_checked(values, None, codes_of(labels))
+
+    def _fit_checked(self, values: Floats, axis: Any, y: Ints) -> Self:
+        require_number(self, "k", at_least=1, whole=True)
+        self.support_ = np.zeros(values.shape[1], dtype=bool)
+        self.support_[np.argsort(-explained_share(values, y), kind="stable")[: self.k]] = True
+        return self
+
+    def _transform_checked(self, values: Floats) -> Floats:
+        return np.ascontiguousarray(values[:, self.support_])
+
+    def _get_support_mask(self) -> NDArray[np.bool_]:
+        check_is_fitted(self)
+        return self.support_
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        return tags
+
+
+def explained_share(values: Floats, labels: Ints) -> Floats:
+    """The share of each column's variance that lies between classes; it ranks as F does."""
+    member = (labels == np.unique(labels)[:, None]).astype(float)
+    centred = values - values.mean(axis=0)
+    between = ((member @ centred) ** 2 / member.sum(axis=1, keepdims=True)).sum(axis=0)
+    total = (centred**2).sum(axis=0)
+    return np.divide(between, total, out=np.zeros_like(total), where=total > 0)
+
+
+# A permutation test refits these tens of thousands of times, so they are compiled.
+@kernel()
+def _moments(values: Floats) -> tuple[Floats, Floats]:
+    """Column means, and the factors that give unit variance after imputation."""
+    n, p = values.shape
+    mean, count, gain = np.zeros(p), np.zeros(p), np.zeros(p)
+    for row in range(n):
+        for column in range(p):
+            value = values[row, column]
+            known = abs(value) < np.inf
+            mean[column] += value if known else 0.0
+            count[column] += 1.0 if known else 0.0
+    for column in range(p):
+        mean[column] /= max(count[column], 1.0)
+    for row in range(n):
+        for column in range(p):
+            gap = values[row, column] - mean[column]
+            gain[column] += gap * gap if abs(gap) < np.inf else 0.0
+    for column in range(p):
+        spread = np.sqrt(gain[column] / n)
+        gain[column] = 1 / spread if spread > 1e-12 * abs(mean[column]) else 0.0
+    return mean, gain
+
+
+@kernel()
+def _scaled(values: Floats, mean: Floats, gain: Floats) -> Floats:
+    scaled = np.empty(values.shape)
+    for row in range(values.shape[0]):
+        for column in range(values.shape[1]):
+            gap = values[row, column] - mean[column]
+            scaled[row, column] = gap * gain[column] if abs(gap) < np.inf else 0.0
+    return scaled

@@ -1,0 +1,96 @@
+"""Stratified, repeated folds that keep each subject whole."""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.model_selection import BaseCrossValidator
+
+from skabr.recordings.errors import InputError
+from skabr.stats.permutation import Ints, codes_of
+
+
+def strata_of(labels: Ints, subjects: Ints) -> Ints:
+    """For each subject, a number that stands for the set of labels that it has."""
+    has = np.zeros((subjects.max() + 1, labels.max() + 1), dtype=bool)
+    has[subjects, labels] = True
+    order = np.lexsort(has.T)
+    strata = np.zeros(len(has), dtype=np.intp)
+    strata[order[1:]] = np.cumsum((has[order[1:]] != has[order[:-1]]).any(axis=1))
+    return strata
+
+
+def deal(strata: Ints, n_folds: int, shuffle: Ints) -> Ints:
+    """The fold of each subject: dealt like cards, in shuffled order, one stratum after another."""
+    folds = np.empty(len(strata), dtype=np.intp)
+    folds[np.lexsort((shuffle, strata))] = np.arange(len(strata)) % n_folds
+    return folds
+
+
+class SubjectKFold(BaseCrossValidator):
+    """Repeated, stratified k-fold cross-validation that never splits a subject.
+
+    Subjects are stratified by the set of labels that they have, so the same splitter serves
+    within-subject, between-subject and mixed designs.
+
+    Parameters
+    ----------
+    n_splits : int or "loso"
+        Folds in each repeat. ``"loso"`` leaves one subject out at a time, and is not repeated.
+    n_repeats : int
+    random_state : int
+    """
+
+    __metadata_request__split: ClassVar[dict[str, bool]] = {"groups": True}
+
+    def __init__(self, n_splits: int | str = 5, n_repeats: int = 1, random_state: int = 0) -> None:
+        self.n_splits = n_splits
+        self.n_repeats = n_repeats
+        self.random_state = random_state
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        """The number of splits in all repeats."""
+        if self.n_splits == "loso":
+            return int(_subject_codes(groups).max() + 1)
+        return int(self.n_splits) * self.n_repeats
+
+    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Ints, Ints]]:
+        """Yield the training and the test rows of each split; ``groups`` are the subjects."""
+        subjects = _subject_codes(groups)
+        for folds in self._checked_folds(np.zeros_like(subjects) if y is None else y, subjects):
+            for fold in range(folds.max() + 1):
+                yield np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)
+
+    def _checked_folds(self, y: ArrayLike, subjects: Ints) -> Ints:
+        """The fold of each row in each repeat, having checked every training set."""
+        classes, labels = np.unique(np.asarray(y), return_inverse=True)
+        n_subjects = subjects.max() + 1
+        if self.n_splits != "loso" and not (
+            isinstance(self.n_splits, int | np.integer) and 2 <= self.n_splits <= n_subjects
+        ):
+            raise InputError(
+                f"{self.n_splits!r} folds cannot be made from {n_subjects} subjects. "
+                f"Ask for 2 to {n_subjects} folds, or for 'loso' to leave one subject out."
+            )
+        assignment = self._subject_folds(strata_of(labels, subjects))[:, subjects]
+        for code, name in enumerate(classes):
+            if (np.ptp(assignment[:, labels == code], axis=1) == 0).any():
+                raise InputError(
+                    f"All subjects of class '{name}' fall into one fold, which leaves none to "
+                    "train on. Add subjects to that class, use more folds, or leave it out."
+                )
+        return assignment
+
+    def _subject_folds(self, strata: Ints) -> Ints:
+        if self.n_splits == "loso":
+            return np.arange(len(strata))[None]
+        rng = np.random.default_rng(self.random_state)
+        shuffles = [rng.permutation(len(strata)) for _ in range(self.n_repeats)]
+        return np.array([deal(strata, int(self.n_splits), shuffle) for shuffle in shuffles])
+
+
+def _subject_codes(groups: ArrayLike | None) -> Ints:
+    if groups is None:
+        raise InputError("Splitting by subject needs the subjects: pass groups=data.meta.subject.")
+    return codes_of(groups)
