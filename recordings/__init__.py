@@ -3,5 +3,6 @@
 from skabr.recordings.axis import Axis
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import DataWarning, InputError
+from skabr.recordings.reading import read
 
-__all__ = ["Axis", "DataWarning", "InputError", "Recordings"]
+__all__ = ["Axis", "DataWarning", "InputError", "Recordings", "read"]
