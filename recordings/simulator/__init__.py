@@ -1,0 +1,6 @@
+"""Simulated responses: a synthetic syllable, heard through a simple auditory model."""
+
+from skabr.recordings.simulator.cohorts import simulate
+from skabr.recordings.simulator.speech import synthesize
+
+__all__ = ["simulate", "synthesize"]

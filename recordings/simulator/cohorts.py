@@ -1,0 +1,138 @@
+"""The three papers' studies, simulated."""
+
+from dataclasses import dataclass, replace
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from scipy import fft
+
+from skabr.recordings.axis import Axis
+from skabr.recordings.container import Recordings
+from skabr.recordings.errors import InputError
+from skabr.recordings.simulator import listener, speech
+from skabr.recordings.simulator.listener import Listener
+from skabr.recordings.simulator.speech import Floats, Syllable
+
+START_MS = -15.0
+_MAX_SAMPLES = 200_000_000
+
+
+@dataclass(frozen=True)
+class Design:
+    n_subjects: int
+    n_sweeps: int
+    sfreq: float
+    length_ms: float
+    band_hz: tuple[float, float]
+    max_effect: float
+
+    def axis(self, sfreq: float | None) -> Axis:
+        sfreq = self.sfreq if sfreq is None else float(checked("sfreq", sfreq, 1000, 100_000))
+        return Axis(START_MS, sfreq, round(self.length_ms * sfreq / 1000))
+
+
+DESIGNS = {
+    # Beyond an effect of 1.5, F2 of /ba/ would start below F1.
+    "syllables": Design(27, 4000, 19_200.0, 215.0, (70, 2000), 1.5),
+    "stuttering": Design(27, 6000, 12_000.0, 1024 / 12, (100, 2000), 10),
+    "multifractal": Design(40, 6000, 12_000.0, 1024 / 12, (100, 2000), 10),
+}
+
+
+def simulate(
+    cohort: str = "syllables",
+    *,
+    n_subjects: int | None = None,
+    effect: float = 1.0,
+    n_sweeps: int | None = None,
+    sfreq: float | None = None,
+    seed: int = 0,
+) -> Recordings:
+    """Simulate the averaged responses of a study. Defaults are the papers' designs.
+
+    Parameters
+    ----------
+    cohort : {"syllables", "stuttering", "multifractal"}
+        ``"syllables"``: 27 adults hear /ba/, /da/ and /ga/; -15 to 200 ms at 19.2 kHz, 4000
+        sweeps, label ``syllable``. ``"stuttering"``: 13 adults with persistent developmental
+        stuttering and 14 fluent ones hear the 40 ms /da/; 1024 points at 12 kHz, 6000 sweeps,
+        label ``group``. ``"multifractal"``: 40 fluent adults recorded likewise, with no label.
+    n_subjects : int, optional
+        People in all. For ``"stuttering"`` half of them, rounded down, are in the group ``PDS``.
+    effect : float
+        How far the classes differ; 0 is a true null. For ``"syllables"`` it scales the distance
+        of the formants from those of /da/, up to 1.5. For ``"stuttering"`` each unit delays the
+        onset response by 0.22 ms and raises the unsynchronised background by 4 dB.
+        ``"multifractal"`` has no classes for it to act on.
+    n_sweeps : int, optional
+        Sweeps in each average, of both polarities together. Noise falls as its square root.
+    sfreq : float, optional
+        Sampling rate in Hz, from 1000 to 100,000. The time span stays the same.
+    seed : int
+        A seed gives the same people whatever the effect, the sweeps and the rate.
+
+    Returns
+    -------
+    Recordings
+        Band-passed microvolts, with ``subject``, the label and ``simulated`` in ``meta``.
+    """
+    if not isinstance(cohort, str) or cohort not in DESIGNS:
+        raise InputError(f"There is no cohort {cohort!r}. Choose from {', '.join(DESIGNS)}.")
+    design = DESIGNS[cohort]
+    axis = design.axis(sfreq)
+    n_subjects = design.n_subjects if n_subjects is None else n_subjects
+    n_sweeps = design.n_sweeps if n_sweeps is None else n_sweeps
+    fewest, most = 2 if cohort == "stuttering" else 1, _MAX_SAMPLES // (3 * axis.n_samples)
+    checked("n_subjects", n_subjects, fewest, most, whole=True)
+    checked("n_sweeps", n_sweeps, 1, 10**15, whole=True)
+    checked("effect", effect, 0, design.max_effect)
+    checked("seed", seed, 0, 2**64, whole=True)
+
+    heard = {"da40": speech.SYLLABLES["da40"]}
+    if cohort == "syllables":
+        heard = {name: speech.contrasted(name, effect) for name in ("ba", "da", "ga")}
+    rows, labels = [], []
+    for number, rng in enumerate(np.random.default_rng(seed).spawn(n_subjects)):
+        stutters = cohort == "stuttering" and number < n_subjects // 2
+        person = Listener.draw(rng, pds=effect * stutters)
+        for name, syllable in heard.items():
+            rows.append(_average(person, syllable, design, axis, n_sweeps, rng.spawn(1)[0]))
+            label = {"subject": f"S{number + 1:0{max(2, len(str(n_subjects)))}}"}
+            if cohort == "syllables":
+                label["syllable"] = name
+            elif cohort == "stuttering":
+                label["group"] = "PDS" if stutters else "fluent"
+            labels.append({**label, "simulated": True})
+    note = f"Simulated: the cohort '{cohort}', effect {effect:g}, {n_sweeps} sweeps, seed {seed}."
+    return replace(Recordings.from_array(rows, axis.sfreq, START_MS, labels), notes=(note,))
+
+
+def checked(name: str, value: Any, least: float, most: float, *, whole: bool = False) -> Any:
+    number: Any = value
+    if isinstance(value, bool) or not (
+        isinstance(value, Integral if whole else Real) and least <= number <= most
+    ):
+        kind = "a whole number" if whole else "a number"
+        raise InputError(f"{name} is {value!r}. It must be {kind} from {least:g} to {most:g}.")
+    return value
+
+
+def _average(
+    person: Listener,
+    syllable: Syllable,
+    design: Design,
+    axis: Axis,
+    n_sweeps: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """The mean of both polarities in one block of sweeps, through the recording's filter."""
+    hertz, length = listener.frequencies(axis), listener.padded_length(axis)
+    # A person's response changes a little from one block to the next.
+    drift = rng.lognormal(0, 0.05) * np.exp(-2j * np.pi * hertz * rng.normal(0, 0.03) / 1000)
+    spectrum = drift * np.mean(person.response(syllable, axis), axis=0)
+    spectrum += person.noise(rng, length, axis.sfreq) / np.sqrt(n_sweeps)
+    low, high = design.band_hz
+    # The gain of a second-order Butterworth band-pass run forwards and backwards.
+    gain = hertz**4 / (hertz**4 + low**4) / (1 + (hertz / high) ** 4)
+    return np.asarray(fft.irfft(spectrum * gain, length)[: axis.n_samples])
