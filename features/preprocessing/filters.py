@@ -1,0 +1,133 @@
+"""Filters that delay nothing, so that latencies survive them."""
+
+from typing import Any, Literal
+
+import numpy as np
+from scipy import ndimage, signal
+
+from skabr.features.base import WaveformTransformer, flat_rows
+from skabr.features.validation import Floats, require_choice, require_number, require_samples
+from skabr.recordings.errors import InputError
+
+_USUAL_HIGH_HZ = 2000.0
+_PADDING_CYCLES = 3
+
+
+class BandPass(WaveformTransformer):
+    """A zero-phase Butterworth filter: applied forwards, then backwards.
+
+    The gain is one half (-6 dB) at each edge of the band. The response is mirrored at both ends
+    first; about one cycle of ``low_hz`` at each end remains less exact, so filter before `Crop`.
+    The shortest response has ``6 * order`` samples.
+
+    Parameters
+    ----------
+    low_hz : float, optional
+        The lower edge; ``None`` gives a low-pass filter.
+    high_hz : float or "auto", optional
+        The upper edge, below half the sampling rate; ``None`` gives a high-pass filter. ``"auto"``
+        is 2000 Hz, or no edge if the recording holds nothing above that.
+    order : int
+        The order of each edge in one pass; the slope is 12 dB an octave times this.
+
+    Attributes
+    ----------
+    high_hz_ : float or None
+        The upper edge used.
+
+    References
+    ----------
+    Jafarpisheh et al. (2015), doi 10.1016/j.anl.2015.06.003, for the band.
+    """
+
+    def __init__(
+        self,
+        low_hz: float | None = 70.0,
+        high_hz: float | Literal["auto"] | None = "auto",
+        order: int = 2,
+    ) -> None:
+        self.low_hz = low_hz
+        self.high_hz = high_hz
+        self.order = order
+
+    def _fit(self, values: Floats, y: Any) -> None:
+        require_number(self, "low_hz", above=0, optional=True)
+        require_number(self, "order", whole=True, at_least=1, at_most=12)
+        sfreq = self.axis_.sfreq
+        if self.high_hz == "auto":
+            self.high_hz_ = _USUAL_HIGH_HZ if sfreq / 2 > _USUAL_HIGH_HZ else None
+        else:
+            require_number(self, "high_hz", above=0, optional=True)
+            self.high_hz_ = self.high_hz
+        edges = self._checked_edges()
+        require_samples(self, values.shape[1], 6 * self.order, f"a filter of order {self.order}")
+        kind = "bandpass" if len(edges) == 2 else "lowpass" if self.low_hz is None else "highpass"
+        self.sections_ = signal.butter(self.order, np.squeeze(edges), kind, fs=sfreq, output="sos")
+        ringing = max(_PADDING_CYCLES * sfreq / edges[0], 6 * self.order)
+        self.padding_ = int(min(ringing, values.shape[1] - 1))
+
+    def _checked_edges(self) -> list[float]:
+        named = {"low_hz": self.low_hz, "high_hz": self.high_hz_}
+        edges = {name: hz for name, hz in named.items() if hz is not None}
+        if not edges:
+            raise InputError("BandPass has no edge. Give low_hz, high_hz or both.")
+        nyquist = self.axis_.sfreq / 2
+        for name, hz in edges.items():
+            if hz >= nyquist:
+                raise InputError(
+                    f"BandPass: {name} is {hz:g} Hz, but responses sampled at {2 * nyquist:g} Hz "
+                    f"hold nothing from the Nyquist frequency, {nyquist:g} Hz, up. Lower {name}."
+                )
+        if len(edges) == 2 and edges["low_hz"] >= edges["high_hz"]:
+            raise InputError(
+                f"BandPass: low_hz ({self.low_hz:g}) must be below high_hz ({self.high_hz_:g})."
+            )
+        return list(edges.values())
+
+    def _transform(self, values: Floats) -> Floats:
+        # Filtering a constant would leave rounding noise that later steps take for a signal.
+        level = values.mean(axis=1, keepdims=True)
+        centred = np.where(flat_rows(values)[:, None], 0.0, values - level)
+        filtered = signal.sosfiltfilt(
+            self.sections_.copy(), centred, padtype="even", padlen=self.padding_
+        )
+        return np.ascontiguousarray(filtered + level if self.low_hz is None else filtered)
+
+
+class Smooth(WaveformTransformer):
+    """Smooth with a centred window.
+
+    Smoothing lowers every fractal dimension, so treat all responses alike.
+
+    Parameters
+    ----------
+    window_ms : float
+        The width. It becomes the nearest odd number of samples, at least three (five for
+        ``"savgol"``), and the response must be as long.
+    method : {"mean", "hann", "savgol"}
+        A moving average; one with Hann weights; or a Savitzky-Golay parabola, which keeps the
+        height of peaks best.
+
+    Attributes
+    ----------
+    window_ : int
+        The width in samples.
+    """
+
+    def __init__(self, window_ms: float = 0.5, method: str = "mean") -> None:
+        self.window_ms = window_ms
+        self.method = method
+
+    def _fit(self, values: Floats, y: Any) -> None:
+        require_number(self, "window_ms", above=0)
+        require_choice(self, "method", ("mean", "hann", "savgol"))
+        odd = 2 * int(self.window_ms / self.axis_.period_ms / 2 + 1e-6) + 1
+        self.window_ = max(odd, 5 if self.method == "savgol" else 3)
+        require_samples(self, values.shape[1], self.window_, f"a window of {self.window_ms:g} ms")
+
+    def _transform(self, values: Floats) -> Floats:
+        if self.method == "savgol":
+            return np.ascontiguousarray(signal.savgol_filter(values, self.window_, polyorder=2))
+        hann = np.hanning(self.window_ + 2)[1:-1]
+        weights = hann if self.method == "hann" else np.ones(self.window_)
+        return ndimage.convolve1d(values, weights / weights.sum(), mode="mirror")

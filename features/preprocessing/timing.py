@@ -1,0 +1,104 @@
+"""Steps that set or change the time axis."""
+
+from typing import Any
+
+from skabr.features.base import WaveformTransformer
+from skabr.features.measures import interpolation
+from skabr.features.stretch import checked_stretch
+from skabr.features.validation import Floats, require_number
+from skabr.recordings.axis import Axis
+from skabr.recordings.errors import InputError
+
+
+class TimeAxis(WaveformTransformer):
+    """Give a plain array its times, as the first step of a pipeline.
+
+    The output is a frame of the same values whose columns are times in ms. A frame that already
+    has times passes only if they are these.
+
+    Parameters
+    ----------
+    sfreq : float
+        The sampling rate in Hz.
+    start_ms : float
+        The time of the first sample; negative if it precedes the stimulus.
+    """
+
+    _needs_time = False
+
+    def __init__(self, sfreq: float, start_ms: float = 0.0) -> None:
+        self.sfreq = sfreq
+        self.start_ms = start_ms
+
+    def _fit(self, values: Floats, y: Any) -> None:
+        require_number(self, "sfreq", above=0)
+        require_number(self, "start_ms")
+        stated = Axis(float(self.start_ms), float(self.sfreq), values.shape[1])
+        if self.axis_ is not None and not self.axis_.matches(stated):
+            raise InputError(
+                f"TimeAxis states {stated}, but the table's columns give {self.axis_}. Leave "
+                "TimeAxis out if the columns are times in ms; if not, pass X.to_numpy(). "
+                "Resample changes the rate."
+            )
+        self.axis_ = stated
+
+    def _transform(self, values: Floats) -> Floats:
+        return values
+
+
+class Crop(WaveformTransformer):
+    """Keep the samples from ``start_ms`` to ``stop_ms``, both included.
+
+    Parameters
+    ----------
+    start_ms, stop_ms : float, optional
+        Times after stimulus onset; ``None`` keeps that end. A time more than a sample outside the
+        response is an error, and so is keeping fewer than two samples.
+    """
+
+    def __init__(self, start_ms: float | None = None, stop_ms: float | None = None) -> None:
+        self.start_ms = start_ms
+        self.stop_ms = stop_ms
+
+    def _fit(self, values: Floats, y: Any) -> None:
+        kept = checked_stretch(self)
+        self.first_, self.n_samples_ = kept.start, kept.stop - kept.start
+
+    def _transform(self, values: Floats) -> Floats:
+        return values[:, self.first_ : self.first_ + self.n_samples_].copy()
+
+    def _output_axis(self) -> Axis:
+        return Axis(float(self.axis_.times[self.first_]), self.axis_.sfreq, self.n_samples_)
+
+
+class Resample(WaveformTransformer):
+    """Change the sampling rate, without delay or aliasing.
+
+    The first sample keeps its time, and the last is the latest that the response covers. The
+    interpolation is a Kaiser-windowed sinc at the exact ratio of the rates, flat up to 0.84 of the
+    lower Nyquist frequency. The result must have two samples.
+
+    Parameters
+    ----------
+    sfreq : float
+        The new rate in Hz, at most 1 MHz.
+    """
+
+    def __init__(self, sfreq: float) -> None:
+        self.sfreq = sfreq
+
+    def _fit(self, values: Floats, y: Any) -> None:
+        require_number(self, "sfreq", above=0, at_most=1e6)
+        self.step_ = self.axis_.sfreq / float(self.sfreq)
+        if self._output_axis().n_samples < 2:
+            raise InputError(
+                f"Resample: at {self.sfreq:g} Hz only one sample is left of {self.axis_}. "
+                "Give sfreq in Hz, not kHz."
+            )
+
+    def _transform(self, values: Floats) -> Floats:
+        return interpolation.resample(values, self.step_)
+
+    def _output_axis(self) -> Axis:
+        n_samples = interpolation.resampled_length(self.axis_.n_samples, self.step_)
+        return Axis(self.axis_.start_ms, float(self.sfreq), n_samples)
