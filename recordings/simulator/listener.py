@@ -9,17 +9,17 @@ from numpy.typing import NDArray
 from scipy import fft, signal
 
 from skabr.recordings.axis import Axis
-from skabr.recordings.simulator import cochlea, speech
+from skabr.recordings.simulator import pathway, speech
 from skabr.recordings.simulator.speech import Floats, Syllable
 
 Spectrum = NDArray[np.complex128]
 
 # What one volley of the nerve leaves at the scalp: waves III and V and the trough after them.
 # Columns: delay in ms, width in ms, µV per unit of rate.
-_GENERATORS = np.array([[3.9, 0.25, 0.4], [5.9, 0.35, 1.6], [6.9, 0.55, -3.0]])
-_MICROVOLTS = 6.0
+_GENERATORS = np.array([[4.2, 0.25, 4.0], [6.0, 0.3, 24.0], [6.7, 0.42, -56.0]])
 _SWEEP_NOISE_UV = 4.0  # RMS of one sweep from 70 to 2000 Hz
 _NOISE_FLOOR_HZ = 900.0  # where the white floor equals the falling EEG spectrum
+_ONSET_WEIGHT = 0.45  # real onset waves are no larger than those of the vowel
 _MARGIN_MS = 40.0
 
 PDS_ONSET_DELAY_MS = 0.22
@@ -41,16 +41,16 @@ class Listener:
     @classmethod
     def draw(cls, rng: np.random.Generator, pds: float = 0.0) -> Self:
         """A random adult, with ``pds`` times the default effect of stuttering."""
-        delay = rng.normal(0, 0.22)
-        along = np.linspace(0, np.pi, len(cochlea.CENTRES_HZ))
+        delay = rng.normal(0, 0.2)
+        along = np.linspace(0, np.pi, len(pathway.CENTRES_HZ))
         places = np.exp(rng.normal(0, 0.3, 3) @ np.cos(np.outer([1, 2, 3], along)))
         return cls(
             gain=rng.lognormal(0, 0.2),
             onset_delay_ms=delay + rng.normal(0, 0.15) + pds * PDS_ONSET_DELAY_MS,
-            vowel_delay_ms=delay + rng.normal(0.6, 0.3),
+            vowel_delay_ms=delay + rng.normal(0, 0.35),
             jitter_ms=0.12 * rng.lognormal(0, 0.3),
             places=places / places.sum(),
-            generators=_GENERATORS * rng.lognormal(0, [0.01, 0.12, 0.2], _GENERATORS.shape),
+            generators=_GENERATORS * rng.lognormal(0, [0.005, 0.12, 0.15], _GENERATORS.shape),
             noise_uv=_SWEEP_NOISE_UV * rng.lognormal(0, 0.2) * 10 ** (pds * PDS_BACKGROUND_DB / 20),
         )
 
@@ -59,7 +59,7 @@ class Listener:
         omega = 2 * np.pi * frequencies(axis) / 1000
         delay, width, size = self.generators.T[:, :, None]
         volley = (size * np.exp(-1j * omega * delay - (omega * width) ** 2 / 2)).sum(axis=0)
-        volley *= _MICROVOLTS * self.gain * np.exp(-((omega * self.jitter_ms) ** 2) / 2)
+        volley *= self.gain * np.exp(-((omega * self.jitter_ms) ** 2) / 2)
         delays = np.exp(-1j * np.outer([self.onset_delay_ms, self.vowel_delay_ms], omega))
         positive, negative = ((self.places @ _nerve(syllable, axis)) * delays).sum(axis=1) * volley
         return positive, negative
@@ -98,7 +98,7 @@ def _noise_power(hertz: Floats) -> Floats:
 def _nerve(syllable: Syllable, axis: Axis) -> Spectrum:
     """Shape (polarity, onset or vowel, place, frequency). The same for every listener."""
     sound = speech.speak(syllable)
-    rates = np.array([cochlea.nerve_rates(sound), cochlea.nerve_rates(-sound)])
+    rates = np.array([pathway.firing_rates(sound), pathway.firing_rates(-sound)])
     times = np.arange(rates.shape[-1]) * 1000 / speech.SFREQ
     onset = np.interp(times, (speech.BURST_MS / 2, speech.BURST_MS), (1, 0))
-    return spectrum_on(axis, np.stack([rates * onset, rates * (1 - onset)], axis=1))
+    return spectrum_on(axis, np.stack([rates * onset * _ONSET_WEIGHT, rates * (1 - onset)], axis=1))
