@@ -63,7 +63,7 @@ def simulate(
     effect : float
         How far the classes differ; 0 is a true null. For ``"syllables"`` it scales the distance
         of the formants from those of /da/, up to 1.5. For ``"stuttering"`` each unit delays the
-        onset response by 0.22 ms and raises the unsynchronised background by 4 dB.
+        onset response by 0.3 ms and weakens the phase-locked response by 3.5 dB.
         ``"multifractal"`` has no classes for it to act on.
     n_sweeps : int, optional
         Sweeps in each average, of both polarities together. Noise falls as its square root.

@@ -22,8 +22,8 @@ _NOISE_FLOOR_HZ = 900.0  # where the white floor equals the falling EEG spectrum
 _ONSET_WEIGHT = 0.45  # real onset waves are no larger than those of the vowel
 _MARGIN_MS = 40.0
 
-PDS_ONSET_DELAY_MS = 0.22
-PDS_BACKGROUND_DB = 4.0
+_PDS_ONSET_DELAY_MS = 0.3
+_PDS_LOSS_DB = 3.5
 
 
 @dataclass(frozen=True)
@@ -45,13 +45,13 @@ class Listener:
         along = np.linspace(0, np.pi, len(pathway.CENTRES_HZ))
         places = np.exp(rng.normal(0, 0.3, 3) @ np.cos(np.outer([1, 2, 3], along)))
         return cls(
-            gain=rng.lognormal(0, 0.2),
-            onset_delay_ms=delay + rng.normal(0, 0.15) + pds * PDS_ONSET_DELAY_MS,
+            gain=rng.lognormal(0, 0.2) * 10 ** (-pds * _PDS_LOSS_DB / 20),
+            onset_delay_ms=delay + rng.normal(0, 0.15) + pds * _PDS_ONSET_DELAY_MS,
             vowel_delay_ms=delay + rng.normal(0, 0.35),
             jitter_ms=0.12 * rng.lognormal(0, 0.3),
             places=places / places.sum(),
             generators=_GENERATORS * rng.lognormal(0, [0.005, 0.12, 0.15], _GENERATORS.shape),
-            noise_uv=_SWEEP_NOISE_UV * rng.lognormal(0, 0.2) * 10 ** (pds * PDS_BACKGROUND_DB / 20),
+            noise_uv=_SWEEP_NOISE_UV * rng.lognormal(0, 0.2),
         )
 
     def response(self, syllable: Syllable, axis: Axis) -> tuple[Spectrum, Spectrum]:
