@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from skabr.features.measures.compiled import kernel
-from skabr.features.measures.scaling import Floats, as_rows
+from skabr.features.measures.scaling import Floats, as_rows, polynomial_basis
 from skabr.recordings.errors import InputError
 
 # A segment is flat if its RMS is this small beside that of all the segments of its length,
@@ -39,10 +39,8 @@ def polynomial_fluctuations(
     rows = as_rows(X)
 
     def variances(profiles: Floats, scale: int) -> tuple[Floats, NDArray[np.int64]]:
-        powers = np.polynomial.legendre.legvander(np.linspace(-1, 1, scale), order)
-        basis = np.ascontiguousarray(np.linalg.qr(powers)[0].T)
         starts = _starts(profiles.shape[1], scale)
-        return _residual_variances(profiles, starts, basis), starts
+        return _residual_variances(profiles, starts, polynomial_basis(scale, order)), starts
 
     return _fluctuations(rows, _checked_scales(scales, order + 2, rows.shape[1]), q, variances)
 
@@ -108,28 +106,26 @@ def _fluctuations(
     return Fluctuations(scales, moments, values * sizes[:, None, None], n_flat / n_segments)
 
 
-@kernel()
+def in_flat_runs(rows: Floats) -> NDArray[np.bool_]:
+    """The samples that lie in a run of eight or more that are equal but for rounding."""
+    same = np.abs(np.diff(rows, axis=1)) <= _ROUNDING * np.abs(rows).max(axis=1, keepdims=True)
+    n_starts = max(0, rows.shape[1] - _FLAT_RUN + 1)
+    begins = np.logical_and.reduce([same[:, k : k + n_starts] for k in range(_FLAT_RUN - 1)])
+    flat = np.zeros(rows.shape, dtype=bool)
+    for k in range(_FLAT_RUN):
+        flat[:, k : k + n_starts] |= begins
+    return flat
+
+
 def _profiles(rows: Floats) -> tuple[Floats, Floats, NDArray[np.int32]]:
     """Profiles scaled to one, their sizes, and a running count of the samples in flat runs."""
-    n_rows, n = rows.shape
-    profiles, sizes = np.zeros((n_rows, n)), np.zeros(n_rows)
-    blanks = np.zeros((n_rows, n + 1), np.int32)
-    for row in range(n_rows):
-        x, profile, count = rows[row], profiles[row], blanks[row]
-        mean, total, size, peak = x.mean(), 0.0, 0.0, 0.0
-        for i in range(n):
-            total += x[i] - mean
-            profile[i] = total
-            size, peak = max(size, abs(total)), max(peak, abs(x[i]))
-        if size > 0:
-            profile /= size
-        sizes[row] = size
-        first = 0
-        for i in range(1, n + 1):
-            if i == n or abs(x[i] - x[first]) > _ROUNDING * peak:
-                for j in range(first, i):
-                    count[j + 1] = count[j] + (i - first >= _FLAT_RUN)
-                first = i
+    profiles = np.cumsum(rows - rows.mean(axis=1, keepdims=True), axis=1)
+    sizes = np.abs(profiles).max(axis=1)
+    profiles /= np.where(sizes > 0, sizes, 1.0)[:, None]
+    blanks = np.zeros((len(rows), rows.shape[1] + 1), np.int32)
+    flat = in_flat_runs(rows)
+    if flat.any():
+        np.cumsum(flat, axis=1, out=blanks[:, 1:])
     return profiles, sizes, blanks
 
 

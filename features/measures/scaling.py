@@ -1,5 +1,6 @@
 """Straight and broken lines on log-log axes, and the scales to fit them on."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,6 +37,13 @@ def as_rows(X: ArrayLike) -> Floats:
 def log_scales(smallest: int, largest: int, count: int) -> NDArray[np.int64]:
     """Up to ``count`` distinct whole numbers, evenly spaced in the logarithm."""
     return np.unique(np.geomspace(smallest, largest, count).round().astype(np.int64))
+
+
+@functools.lru_cache(maxsize=128)
+def polynomial_basis(length: int, order: int) -> Floats:
+    """Orthonormal rows that span the polynomials up to ``order`` on ``length`` even points."""
+    powers = np.polynomial.legendre.legvander(np.linspace(-1, 1, length), order)
+    return np.ascontiguousarray(np.linalg.qr(powers)[0].T)
 
 
 def fit_line(x: Floats, y: Floats, used: Any = True) -> Line:

@@ -1,0 +1,337 @@
+"""Long-range correlation, regularity and chaos of the waveform, through nolds."""
+
+import math
+import warnings
+from typing import Any, ClassVar
+
+import numpy as np
+
+from skabr.features.base import FeatureTransformer
+from skabr.features.measures import complexity
+from skabr.features.measures.fluctuation import in_flat_runs
+from skabr.features.scales import scales_in_samples
+from skabr.features.validation import Floats, require_choice, require_number, require_samples
+from skabr.recordings.errors import DataWarning, InputError
+
+_FEWEST_SCALES = 4
+_FEWEST_STATES = 50
+_N_RADII = 8
+# nolds holds the distance of every pair twice over: 1.6 GB at this length.
+_MOST_SAMPLES = 10_000
+
+
+class _OneValue(FeatureTransformer):
+    _costly = True
+    _name: ClassVar[str]
+    _cure: ClassVar[str] = "Check those recordings."
+
+    def _measure(self, series: Floats) -> float:
+        raise NotImplementedError
+
+    def _transform(self, values: Floats) -> Floats:
+        found = np.array([[self._measure(series)] for series in values])
+        name = type(self).__name__
+        if np.isnan(found).any():
+            doubt = f"{name} is undefined for some responses, which get NaN. {self._cure}"
+            warnings.warn(doubt, DataWarning, stacklevel=2)
+        elif in_flat_runs(values).any():
+            doubt = (
+                f"{name}: some responses have flat stretches, such as padding or blanked "
+                "artefacts, which can bias it. Crop them away if you can."
+            )
+            warnings.warn(doubt, DataWarning, stacklevel=2)
+        return found
+
+    def _feature_names(self) -> list[str]:
+        return [self._name]
+
+
+class HurstRS(_OneValue):
+    """The Hurst exponent by rescaled range: the slope of log R/S on the log of the segment length.
+
+    White noise gives 0.5, persistent noise more, and a periodic series less. One line is fitted
+    across the crossover of a response; `MFDFA` fits each side. The column is ``hurst_rs``.
+
+    Parameters
+    ----------
+    min_scale_ms, max_scale_ms : float
+        The range of segment lengths. The smallest is raised to eight samples if it is shorter;
+        the largest defaults to a quarter of the response. The shortest response has 68 samples
+        and about 16 ms.
+    n_scales : int
+        Evenly spaced in the logarithm.
+    corrected : bool
+        Whether to take out the upward bias of short segments (Anis, Lloyd and Peters).
+
+    References
+    ----------
+    Hurst (1951), Transactions of the American Society of Civil Engineers 116, 770-799.
+    """
+
+    _name = "hurst_rs"
+
+    def __init__(
+        self,
+        *,
+        min_scale_ms: float = 2.0,
+        max_scale_ms: float | None = None,
+        n_scales: int = 12,
+        corrected: bool = True,
+    ) -> None:
+        self.min_scale_ms = min_scale_ms
+        self.max_scale_ms = max_scale_ms
+        self.n_scales = n_scales
+        self.corrected = corrected
+
+    def _fit(self, values: Floats, y: Any) -> None:
+        require_choice(self, "corrected", [True, False])
+        self.scales_ = scales_in_samples(self, shortest=8, needed=_FEWEST_SCALES)
+
+    def _measure(self, series: Floats) -> float:
+        return complexity.rescaled_range_exponent(series, self.scales_, self.corrected)
+
+
+class DFA(_OneValue):
+    """The exponent of detrended fluctuation analysis, over segments that do not overlap.
+
+    White noise gives 0.5 and its running sum 1.5. One line is fitted across the crossover of a
+    response; `MFDFA` fits each side. The column is ``dfa_exponent``.
+
+    Parameters
+    ----------
+    min_scale_ms, max_scale_ms : float
+        The range of segment lengths. The smallest is raised to ``order + 5`` samples if it is
+        shorter; the largest defaults to a quarter of the response. The shortest response has
+        52 samples and about 16 ms.
+    n_scales : int
+        Evenly spaced in the logarithm.
+    order : int
+        Degree of the polynomial removed from each segment.
+
+    References
+    ----------
+    Peng et al. (1994), Physical Review E 49, 1685-1689.
+    """
+
+    _name = "dfa_exponent"
+
+    def __init__(
+        self,
+        *,
+        min_scale_ms: float = 2.0,
+        max_scale_ms: float | None = None,
+        n_scales: int = 12,
+        order: int = 1,
+    ) -> None:
+        self.min_scale_ms = min_scale_ms
+        self.max_scale_ms = max_scale_ms
+        self.n_scales = n_scales
+        self.order = order
+
+    def _fit(self, values: Floats, y: Any) -> None:
+        require_number(self, "order", whole=True, at_least=1, at_most=10)
+        self.scales_ = scales_in_samples(self, shortest=self.order + 5, needed=_FEWEST_SCALES)
+
+    def _measure(self, series: Floats) -> float:
+        return complexity.dfa_exponent(series, self.scales_, self.order)
+
+
+class _Embedded(_OneValue):
+    """A measure that compares every pair of states, on every ``stride_``-th sample.
+
+    Skipping samples without a filter leaves the states where they were, only fewer.
+    """
+
+    dimension: int
+    delay_ms: float
+    max_samples: int
+
+    def _measure_thinned(self, series: Floats) -> float:
+        raise NotImplementedError
+
+    def _measure(self, series: Floats) -> float:
+        thinned = series[:: self.stride_]
+        return self._measure_thinned(thinned) if np.ptp(thinned) > 0 else np.nan
+
+    def _fit_embedding(self) -> None:
+        require_number(self, "dimension", whole=True, at_least=1, at_most=50)
+        require_number(self, "delay_ms", above=0)
+        require_number(self, "max_samples", whole=True, at_least=200, at_most=_MOST_SAMPLES)
+        self.stride_ = math.ceil(self.axis_.n_samples / self.max_samples)
+        spacing_ms = self.stride_ * self.axis_.period_ms
+        if self.stride_ > 1 and spacing_ms > self.delay_ms:
+            raise InputError(
+                f"{type(self).__name__}: max_samples={self.max_samples} leaves a sample every "
+                f"{spacing_ms:.3g} ms, which is longer than delay_ms={self.delay_ms:g}. "
+                f"Crop the response, or raise delay_ms or max_samples (up to {_MOST_SAMPLES})."
+            )
+        self.delay_ = max(1, self._strides(self.delay_ms))
+
+    def _strides(self, duration_ms: float) -> int:
+        return self.axis_.samples(duration_ms / self.stride_)
+
+    def _require_states(self, spare: int) -> None:
+        needed = ((self.dimension - 1) * self.delay_ + spare + _FEWEST_STATES) * self.stride_
+        require_samples(self, self.axis_.n_samples, needed, "this embedding")
+
+
+class SampleEntropy(_Embedded):
+    """Sample entropy, in nats: how rarely patterns that match still match one point later.
+
+    A sine gives little; white noise gives 2.19 at the default tolerance. The column is
+    ``sample_entropy``, and NaN if nothing matches.
+
+    Parameters
+    ----------
+    dimension : int
+        Points in a pattern. The response must be 50 samples longer than that many delays.
+    delay_ms : float
+        Time between those points, at least one sample. The usual delay of one sample would
+        mostly measure the sampling rate.
+    tolerance : float
+        Patterns match if every point differs by less than this many SDs of the response.
+    max_samples : int
+        A longer response is thinned to every second, third ... sample. At most 10,000.
+
+    References
+    ----------
+    Richman and Moorman (2000), American Journal of Physiology 278, H2039-H2049.
+    """
+
+    _name = "sample_entropy"
+    _cure = "No patterns match: raise tolerance or lower dimension."
+
+    def __init__(
+        self,
+        *,
+        dimension: int = 2,
+        delay_ms: float = 1.0,
+        tolerance: float = 0.2,
+        max_samples: int = 2000,
+    ) -> None:
+        self.dimension = dimension
+        self.delay_ms = delay_ms
+        self.tolerance = tolerance
+        self.max_samples = max_samples
+
+    def _fit(self, values: Floats, y: Any) -> None:
+        require_number(self, "tolerance", above=0)
+        self._fit_embedding()
+        self._require_states(spare=self.delay_)
+
+    def _measure_thinned(self, series: Floats) -> float:
+        return complexity.sample_entropy(series, self.dimension, self.delay_, self.tolerance)
+
+
+class CorrelationDimension(_Embedded):
+    """The correlation dimension: how fast the number of close pairs of states grows with distance.
+
+    A limit cycle gives 1, and noise nearly the embedding dimension. A response is too short and
+    noisy to prove an attractor, so read it as an index. The column is ``correlation_dimension``,
+    and NaN unless two of the eight radii hold ten pairs.
+
+    Parameters
+    ----------
+    dimension, delay_ms : int, float
+        The delay embedding. The response must give 50 states more than ``theiler_ms`` spans.
+    theiler_ms : float
+        States this close in time, or closer, are not counted as a pair.
+    min_radius, max_radius : float
+        The range of Euclidean distances fitted, in SDs of the response.
+    max_samples : int
+        A longer response is thinned to every second, third ... sample. At most 10,000.
+
+    References
+    ----------
+    Grassberger and Procaccia (1983), Physica D 9, 189-208.
+    """
+
+    _name = "correlation_dimension"
+    _cure = "Too few states are close: raise max_radius or lower dimension."
+
+    def __init__(
+        self,
+        *,
+        dimension: int = 5,
+        delay_ms: float = 2.0,
+        theiler_ms: float = 5.0,
+        min_radius: float = 0.5,
+        max_radius: float = 1.5,
+        max_samples: int = 2000,
+    ) -> None:
+        self.dimension = dimension
+        self.delay_ms = delay_ms
+        self.theiler_ms = theiler_ms
+        self.min_radius = min_radius
+        self.max_radius = max_radius
+        self.max_samples = max_samples
+
+    def _fit(self, values: Floats, y: Any) -> None:
+        require_number(self, "theiler_ms", at_least=0)
+        require_number(self, "min_radius", above=0)
+        require_number(self, "max_radius", above=self.min_radius)
+        self._fit_embedding()
+        self.theiler_ = self._strides(self.theiler_ms)
+        self._require_states(spare=self.theiler_)
+
+    def _measure_thinned(self, series: Floats) -> float:
+        radii = np.geomspace(self.min_radius, self.max_radius, _N_RADII)
+        return complexity.correlation_dimension(
+            series, self.dimension, self.delay_, self.theiler_, radii
+        )
+
+
+class LyapunovExponent(_Embedded):
+    """The largest Lyapunov exponent, in 1/ms: how fast each state parts from its nearest one.
+
+    Noise also gives a positive value, so that is no proof of chaos. The column is
+    ``lyapunov_per_ms``.
+
+    Parameters
+    ----------
+    dimension, delay_ms : int, float
+        The delay embedding. The response must give 50 states more than ``horizon_ms`` and twice
+        ``theiler_ms`` span.
+    theiler_ms : float
+        States this close in time, or closer, are not neighbours.
+    horizon_ms : float
+        The mean log distance is fitted over this long, and at least one sample.
+    max_samples : int
+        A longer response is thinned to every second, third ... sample. At most 10,000.
+
+    References
+    ----------
+    Rosenstein, Collins and De Luca (1993), Physica D 65, 117-134.
+    """
+
+    _name = "lyapunov_per_ms"
+    _cure = "They repeat exactly, so their states never part."
+
+    def __init__(
+        self,
+        *,
+        dimension: int = 5,
+        delay_ms: float = 2.0,
+        theiler_ms: float = 5.0,
+        horizon_ms: float = 4.0,
+        max_samples: int = 2000,
+    ) -> None:
+        self.dimension = dimension
+        self.delay_ms = delay_ms
+        self.theiler_ms = theiler_ms
+        self.horizon_ms = horizon_ms
+        self.max_samples = max_samples
+
+    def _fit(self, values: Floats, y: Any) -> None:
+        require_number(self, "theiler_ms", at_least=0)
+        require_number(self, "horizon_ms", above=0)
+        self._fit_embedding()
+        self.theiler_ = self._strides(self.theiler_ms)
+        self.horizon_ = max(1, self._strides(self.horizon_ms))
+        self._require_states(spare=2 * self.theiler_ + self.horizon_)
+
+    def _measure_thinned(self, series: Floats) -> float:
+        per_stride = complexity.lyapunov_exponent(
+            series, self.dimension, self.delay_, self.theiler_, self.horizon_
+        )
+        return per_stride / (self.stride_ * self.axis_.period_ms)

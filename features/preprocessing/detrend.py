@@ -1,0 +1,165 @@
+"""Remove the slow, periodic trend of a response before its scaling is measured."""
+
+from typing import Any
+
+import numpy as np
+
+from skabr.features.base import WaveformTransformer, flat_rows
+from skabr.features.measures import trends
+from skabr.features.validation import Floats, require_choice, require_number, require_samples
+from skabr.recordings.errors import InputError
+
+# The eigenvectors of a longer window take many seconds for each response.
+_LONGEST_SVD_WINDOW = 5000
+
+
+class _Detrend(WaveformTransformer):
+    def _trend(self, series: Floats) -> Floats:
+        raise NotImplementedError
+
+    def _transform(self, values: Floats) -> Floats:
+        detrended = np.zeros_like(values)
+        for row in np.flatnonzero(~flat_rows(values)):
+            rest = values[row] - self._trend(values[row])
+            # What is left of a pure trend is rounding, which a later step must not measure.
+            if np.ptp(rest) > 1e-11 * np.abs(values[row]).max():
+                detrended[row] = rest
+        return detrended
+
+
+class AdaptiveDetrend(_Detrend):
+    """Subtract local polynomials, fitted to half-overlapping segments and blended linearly.
+
+    A polynomial of degree ``order`` is removed exactly. The output has the input's shape and unit.
+
+    Parameters
+    ----------
+    window_ms : float
+        From the first to the last of a segment's 2n + 1 samples; the response must be as long.
+        The default, with ``order=2``, halves a sine of about 150 Hz, and so takes most of a
+        voice's fundamental and little of its harmonics.
+    order : int
+        Degree of the polynomials.
+
+    References
+    ----------
+    Hu, Gao and Wang (2009), Journal of Statistical Mechanics, P02066.
+    """
+
+    def __init__(self, window_ms: float = 8.0, order: int = 2) -> None:
+        self.window_ms = window_ms
+        self.order = order
+
+    def _fit(self, values: Floats, y: Any) -> None:
+        require_number(self, "window_ms", above=0)
+        require_number(self, "order", whole=True, at_least=0, at_most=10)
+        self.half_window_ = self.axis_.samples(self.window_ms / 2)
+        length = 2 * self.half_window_ + 1
+        if length < self.order + 2:
+            raise InputError(
+                f"AdaptiveDetrend: window_ms={self.window_ms:g} holds {length} samples, which a "
+                f"polynomial of order {self.order} fits exactly. Raise window_ms or lower order."
+            )
+        require_samples(self, values.shape[1], length, f"window_ms={self.window_ms:g}")
+
+    def _trend(self, series: Floats) -> Floats:
+        return trends.adaptive_trend(series, self.half_window_, self.order)
+
+
+class SVDDetrend(_Detrend):
+    """Subtract the strongest oscillations, found as the largest singular values of a delay matrix.
+
+    The mean is removed first, so that an amplifier's offset changes nothing. The output has the
+    input's shape and unit.
+
+    Parameters
+    ----------
+    window_ms : float
+        The span of a column of the delay matrix, whose delay is one sample. The default holds two
+        periods of a low voice. The response must be twice as long.
+    n_frequencies : int
+        The number p of dominant frequencies: 2p + 1 singular values are set to zero. These are
+        the strongest ones, whether or not they are slow.
+
+    References
+    ----------
+    Nagarajan and Kavasseri (2005), Chaos, Solitons and Fractals 26, 777-784.
+    """
+
+    _costly = True
+
+    def __init__(self, window_ms: float = 20.0, n_frequencies: int = 1) -> None:
+        self.window_ms = window_ms
+        self.n_frequencies = n_frequencies
+
+    def _fit(self, values: Floats, y: Any) -> None:
+        require_number(self, "window_ms", above=0)
+        require_number(self, "n_frequencies", whole=True, at_least=0)
+        self.window_ = self.axis_.samples(self.window_ms)
+        self.rank_ = 2 * self.n_frequencies + 1
+        require_samples(self, values.shape[1], 2 * self.window_, f"window_ms={self.window_ms:g}")
+        if not self.rank_ < self.window_ <= _LONGEST_SVD_WINDOW:
+            raise InputError(
+                f"SVDDetrend: window_ms={self.window_ms:g} holds {self.window_} samples. With "
+                f"n_frequencies={self.n_frequencies} it must hold from {self.rank_ + 1} to "
+                f"{_LONGEST_SVD_WINDOW}. Change one of the two."
+            )
+
+    def _trend(self, series: Floats) -> Floats:
+        return trends.svd_trend(series, self.window_, self.rank_)
+
+
+class EMDDetrend(_Detrend):
+    """Subtract the residue and the slow modes of an empirical mode decomposition.
+
+    The output has the input's shape and unit. The shortest response has 16 samples.
+
+    Parameters
+    ----------
+    cutoff_hz : float
+        The first mode whose mean frequency, by zero crossings, is below this goes, with all later
+        ones. The default lies between a low voice's fundamental and its second harmonic. With 0
+        only the residue goes.
+    method : "emd" or "eemd"
+        Ensemble EMD averages the trends of noisy copies. It mixes modes less, and takes
+        ``n_trials`` times as long.
+    n_trials, noise, seed : int, float, int
+        For ``"eemd"``: the number of copies, the SD of their white noise in SDs of the response,
+        and its seed. Every response gets the same noise, so the order of rows does not matter.
+
+    References
+    ----------
+    Huang et al. (1998), Proceedings of the Royal Society A 454, 903-995.
+    Wu and Huang (2009), Advances in Adaptive Data Analysis 1, 1-41.
+    """
+
+    _costly = True
+
+    def __init__(
+        self,
+        cutoff_hz: float = 150.0,
+        *,
+        method: str = "emd",
+        n_trials: int = 50,
+        noise: float = 0.2,
+        seed: int = 0,
+    ) -> None:
+        self.cutoff_hz = cutoff_hz
+        self.method = method
+        self.n_trials = n_trials
+        self.noise = noise
+        self.seed = seed
+
+    def _fit(self, values: Floats, y: Any) -> None:
+        require_number(self, "cutoff_hz", at_least=0, at_most=self.axis_.sfreq / 2)
+        require_choice(self, "method", ["emd", "eemd"])
+        require_number(self, "n_trials", whole=True, at_least=2)
+        require_number(self, "noise", above=0)
+        require_number(self, "seed", whole=True, at_least=0)
+        require_samples(self, values.shape[1], 16, "a decomposition")
+
+    def _trend(self, series: Floats) -> Floats:
+        cutoff = self.cutoff_hz / self.axis_.sfreq
+        if self.method == "emd":
+            return trends.emd_trend(series, cutoff)
+        return trends.eemd_trend(series, cutoff, self.n_trials, self.noise, self.seed)
