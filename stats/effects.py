@@ -1,0 +1,45 @@
+"""Effect sizes with 95% intervals from the noncentral t and F distributions.
+
+See Steiger (2004), Psychological Methods 9, 164-182. Each function returns columns of the table
+of tests.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from skabr.stats.cells import ALPHA, Floats
+
+_TAILS = np.array([[1 - ALPHA / 2], [ALPHA / 2]])
+# The noncentral distributions are slow and unsure far out, where their limits grow in proportion.
+_LARGEST_T = 100.0
+
+
+def hedges_g(t: Floats, df: Floats, error_in_sd: Floats) -> dict[str, Any]:
+    """The difference of two means in standard deviations, corrected for small samples.
+
+    ``error_in_sd`` is the standard error of the difference over that standard deviation.
+    """
+    excess = np.maximum(np.abs(t) / _LARGEST_T, 1)
+    limits = special.nctdtrinc(df, _TAILS, t / excess) * excess * error_in_sd
+    return effect_columns("Hedges' g", t * error_in_sd * (1 - 3 / (4 * df - 1)), *limits)
+
+
+def omega_squared(f: Floats, df: Floats, df_error: Floats, n_values: Floats) -> dict[str, Any]:
+    """The share of variance that the classes explain, corrected for small samples.
+
+    ``n_values`` is the number of independent values, scaled down as ``df`` was for sphericity.
+    An F below 1 gets the interval of F = 1, which would otherwise shrink to the point 0.
+    """
+    excess = np.maximum(f / _LARGEST_T**2, 1)
+    bounded = np.maximum(f, 1) / excess
+    beyond_zero = special.fdtr(df, df_error, bounded) > _TAILS
+    limits = special.ncfdtrinc(df, df_error, _TAILS, np.where(beyond_zero, bounded, np.nan))
+    limits = np.where(beyond_zero, limits, 0) * excess
+    noncentrality = np.vstack([np.maximum(f - 1, 0) * df, limits])
+    return effect_columns("omega squared", *(noncentrality / (noncentrality + n_values)))
+
+
+def effect_columns(name: Any, size: Any, low: Any = np.nan, high: Any = np.nan) -> dict[str, Any]:
+    return {"effect": name, "effect_size": size, "ci_low": low, "ci_high": high}
