@@ -14,6 +14,7 @@ from skabr.stats.cells import ALPHA, Floats
 _TAILS = np.array([[1 - ALPHA / 2], [ALPHA / 2]])
 # The noncentral distributions are slow and unsure far out, where their limits grow in proportion.
 _LARGEST_T = 100.0
+_LARGEST_NONCENTRALITY = 1000.0
 
 
 def hedges_g(t: Floats, df: Floats, error_in_sd: Floats) -> dict[str, Any]:
@@ -32,7 +33,7 @@ def omega_squared(f: Floats, df: Floats, df_error: Floats, n_values: Floats) -> 
     ``n_values`` is the number of independent values, scaled down as ``df`` was for sphericity.
     An F below 1 gets the interval of F = 1, which would otherwise shrink to the point 0.
     """
-    excess = np.maximum(f / _LARGEST_T**2, 1)
+    excess = np.maximum(f * df / _LARGEST_NONCENTRALITY, 1)
     bounded = np.maximum(f, 1) / excess
     beyond_zero = special.fdtr(df, df_error, bounded) > _TAILS
     limits = special.ncfdtrinc(df, df_error, _TAILS, np.where(beyond_zero, bounded, np.nan))
