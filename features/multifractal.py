@@ -13,7 +13,7 @@ from skabr.features.measures.fluctuation import (
     moving_average_fluctuations,
     polynomial_fluctuations,
 )
-from skabr.features.measures.scaling import MIN_SCALES_A_SIDE, fit_crossover
+from skabr.features.measures.scaling import MIN_SCALES_A_SIDE
 from skabr.features.scales import scales_in_samples
 from skabr.features.validation import Floats, require_choice, require_number, require_subset
 from skabr.recordings.errors import DataWarning, InputError
@@ -75,15 +75,13 @@ class _Multifractal(FeatureTransformer):
                 f"than three scales on one side. It must be from {low:.4g} to {high:.4g} ms."
             )
 
-    def _regimes(self, values: Floats, crossover: Floats | None = None) -> Regimes:
-        """The whole fit of each row, split at its own crossover or the given one, in samples."""
+    def _regimes(self, values: Floats) -> Regimes:
         found = self._fluctuations(values, np.append(self.q_, 2.0))
-        if crossover is not None:
-            return split_regimes(found, crossover)
         if isinstance(self.crossover_ms, str):
-            return split_regimes(found, fit_crossover(self.scales_, found.values[:, -1]))
-        fixed = np.inf if self.crossover_ms is None else self.crossover_ms / self.axis_.period_ms
-        return split_regimes(found, np.full(len(values), fixed))
+            return split_regimes(found, None)
+        if self.crossover_ms is None:
+            return split_regimes(found, np.inf)
+        return split_regimes(found, self.crossover_ms / self.axis_.period_ms)
 
     def _columns(self, fit: Regimes) -> Floats:
         units = {"crossover_ms": self.axis_.period_ms}

@@ -6,7 +6,7 @@ import numpy as np
 
 from skabr.features.measures.fluctuation import Fluctuations
 from skabr.features.measures.multifractal import MultifractalSpectrum, fit_spectrum
-from skabr.features.measures.scaling import Floats, Line, fit_line
+from skabr.features.measures.scaling import Floats, Line, fit_crossover, fit_line
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,13 @@ class Regimes:
         return self.below.slope - (self.below.slope > 1)
 
 
-def split_regimes(found: Fluctuations, crossover: Floats) -> Regimes:
-    """Fit each side of each row's ``crossover``; the last q of ``found`` is an extra q = 2."""
+def split_regimes(found: Fluctuations, at: float | None) -> Regimes:
+    """Fit each side of the scale ``at``, or with ``None`` of each row's own crossover.
+
+    The last q of ``found`` is an extra q = 2.
+    """
     x, f2 = np.log(found.scales), found.values[:, -1]
+    crossover = fit_crossover(found.scales, f2) if at is None else np.full(len(f2), at)
     # The slack keeps a scale that is the crossover itself on both sides, whatever the rounding.
     distance = x - np.log(crossover)[:, None]
     below, above = distance <= 1e-9, distance >= -1e-9

@@ -1,5 +1,6 @@
 """The fluctuation functions F_q(s) of MFDFA and MFDMA."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -18,6 +19,11 @@ _ROUNDING = 1e-13
 _FLAT_RUN = 8
 _ZERO_Q = 1e-8
 _VECTORISED = {"reassoc", "contract"}
+# Blocks of rows this large stay in the processor's cache, and bound the memory.
+_SAMPLES_AT_ONCE = 2**15
+
+# From profiles and a scale to the variance of each segment, and its first sample.
+_Variances = Callable[[Floats, int], tuple[Floats, NDArray[np.int64]]]
 
 
 @dataclass(frozen=True)
@@ -78,6 +84,7 @@ def _checked_scales(scales: ArrayLike, smallest: int, largest: int) -> NDArray[n
     return asked.astype(np.int64)
 
 
+@functools.lru_cache(maxsize=128)
 def _starts(length: int, scale: int) -> NDArray[np.int64]:
     forward = np.arange(length // scale) * scale
     spare = length % scale
@@ -88,22 +95,37 @@ def _fluctuations(
     rows: Floats,
     scales: NDArray[np.int64],
     q: ArrayLike,
-    variances: Callable[[Floats, int], tuple[Floats, NDArray[np.int64]]],
+    variances: _Variances,
 ) -> Fluctuations:
     moments = np.array(q, dtype=np.float64, ndmin=1)
     if moments.ndim != 1 or moments.size == 0 or not np.isfinite(moments).all():
         raise InputError(f"q is {moments.tolist()}. Give one or more finite numbers.")
-    profiles, sizes, blanks = _profiles(rows)
-    outwards = np.argsort(np.abs(moments))
-    values = np.empty((len(rows), len(moments), len(scales)))
-    n_flat, n_segments = np.zeros(len(rows)), 0
-    for column, scale in enumerate(scales.tolist()):
-        squares, starts = variances(profiles, scale)
-        means, left_out = _power_means(squares, starts, scale, blanks, moments[outwards])
-        values[:, outwards, column] = means
-        n_flat += left_out
-        n_segments += len(starts)
-    return Fluctuations(scales, moments, values * sizes[:, None, None], n_flat / n_segments)
+    per_block = max(1, _SAMPLES_AT_ONCE // rows.shape[1])
+    blocks = [
+        _block(rows[first : first + per_block], scales, moments, variances)
+        for first in range(0, len(rows), per_block)
+    ]
+    return Fluctuations(scales, moments, *map(np.concatenate, zip(*blocks, strict=True)))
+
+
+def _block(
+    rows: Floats, scales: NDArray[np.int64], q: Floats, variances: _Variances
+) -> tuple[Floats, Floats]:
+    """F_q(s) of a few rows, and the share of their segments that is flat."""
+    profiles = np.cumsum(rows - rows.mean(axis=1, keepdims=True), axis=1)
+    sizes = np.abs(profiles).max(axis=1, keepdims=True)
+    profiles /= np.where(sizes > 0, sizes, 1.0)
+    by_scale, starts = zip(*(variances(profiles, scale) for scale in scales.tolist()), strict=True)
+    squares, counts = np.hstack(by_scale), np.array([len(each) for each in starts])
+    edges = np.append(0, np.cumsum(counts))
+    floors = _FLAT_RMS**2 * np.add.reduceat(squares, edges[:-1], axis=1) / counts
+    kept = squares > np.repeat(np.maximum(floors, _ROUNDING**2), counts, axis=1)
+    flat = in_flat_runs(rows)
+    if flat.any():
+        flat_before = np.pad(np.cumsum(flat, axis=1), ((0, 0), (1, 0)))
+        firsts, lengths = np.concatenate(starts), np.repeat(scales, counts)
+        kept &= 2 * (flat_before[:, firsts + lengths] - flat_before[:, firsts]) <= lengths
+    return _power_means(squares, kept, edges, q) * sizes[:, None], 1 - kept.mean(axis=1)
 
 
 def in_flat_runs(rows: Floats) -> NDArray[np.bool_]:
@@ -117,80 +139,96 @@ def in_flat_runs(rows: Floats) -> NDArray[np.bool_]:
     return flat
 
 
-def _profiles(rows: Floats) -> tuple[Floats, Floats, NDArray[np.int32]]:
-    """Profiles scaled to one, their sizes, and a running count of the samples in flat runs."""
-    profiles = np.cumsum(rows - rows.mean(axis=1, keepdims=True), axis=1)
-    sizes = np.abs(profiles).max(axis=1)
-    profiles /= np.where(sizes > 0, sizes, 1.0)[:, None]
-    blanks = np.zeros((len(rows), rows.shape[1] + 1), np.int32)
-    flat = in_flat_runs(rows)
-    if flat.any():
-        np.cumsum(flat, axis=1, out=blanks[:, 1:])
-    return profiles, sizes, blanks
-
-
-@kernel(fastmath=_VECTORISED)
+@kernel(fastmath=_VECTORISED, error_model="numpy")
 def _residual_variances(profiles: Floats, starts: NDArray[np.int64], basis: Floats) -> Floats:
     """The mean square of each segment once the orthonormal rows of ``basis`` are taken out."""
     n_terms, scale = basis.shape
     squares, rest = np.empty((len(profiles), len(starts))), np.empty(scale)
     for row in range(len(profiles)):
-        for place, start in enumerate(starts):
-            segment = profiles[row, start : start + scale]
-            for i in range(scale):
-                rest[i] = segment[i]
-            for term in range(n_terms):
-                weight = 0.0
-                for i in range(scale):
-                    weight += rest[i] * basis[term, i]
-                for i in range(scale):
-                    rest[i] -= weight * basis[term, i]
+        for place in range(len(starts)):
+            segment = profiles[row, starts[place] : starts[place] + scale]
             total = 0.0
-            for i in range(scale):
-                total += rest[i] * rest[i]
+            if n_terms == 2:  # the usual straight line, in two passes in place of six
+                level = slope = 0.0
+                for i in range(scale):
+                    level += segment[i]
+                    slope += segment[i] * basis[1, i]
+                level /= scale
+                for i in range(scale):
+                    gap = segment[i] - level - slope * basis[1, i]
+                    total += gap * gap
+            else:
+                for i in range(scale):
+                    rest[i] = segment[i]
+                for term in range(n_terms):
+                    weight = 0.0
+                    for i in range(scale):
+                        weight += rest[i] * basis[term, i]
+                    for i in range(scale):
+                        rest[i] -= weight * basis[term, i]
+                for i in range(scale):
+                    total += rest[i] * rest[i]
             squares[row, place] = total / scale
     return squares
 
 
-@kernel(fastmath=_VECTORISED)
 def _power_means(
-    squares: Floats, starts: NDArray[np.int64], scale: int, blanks: NDArray[np.int32], q: Floats
-) -> tuple[Floats, Floats]:
-    """Power means of the segments' RMS for ``q`` in order of size, and the number left out.
+    squares: Floats, kept: NDArray[np.bool_], edges: NDArray[np.int64], q: Floats
+) -> Floats:
+    """Power means of the kept segments' RMS, of shape (rows, q, scales); NaN where none is kept.
 
-    Powers are taken relative to the largest RMS (the smallest for q < 0), so none overflows.
-    Each comes from the last by one multiplication, which saves most of the time for even steps.
+    The segments of each scale lie between two ``edges``. Powers are taken relative to the largest
+    RMS (the smallest for q < 0), so none overflows.
     """
-    n_rows, n = squares.shape
-    means, left_out = np.full((n_rows, len(q)), np.nan), np.zeros(n_rows)
-    logs, powers, ratios = np.empty(n), np.empty(n), np.empty(n)
-    for row in range(n_rows):
-        floor = max(_FLAT_RMS**2 * squares[row].mean(), _ROUNDING**2)
-        kept, centre, lowest, highest = 0, 0.0, np.inf, -np.inf
-        for place, start in enumerate(starts):
-            blank = blanks[row, start + scale] - blanks[row, start]
-            if squares[row, place] > floor and 2 * blank <= scale:
-                log = logs[kept] = 0.5 * np.log(squares[row, place])
-                centre, lowest, highest = centre + log, min(lowest, log), max(highest, log)
-                kept += 1
-        left_out[row] = n - kept
-        if kept == 0:
+    logs = 0.5 * np.log(np.where(kept, squares, 1.0))
+    counts = np.add.reduceat(kept, edges[:-1], axis=1, dtype=np.float64)
+    counts[counts == 0] = np.nan
+    geometric = np.add.reduceat(logs, edges[:-1], axis=1) / counts
+    means = np.repeat(geometric[:, None], len(q), axis=1)
+    for sign in (1.0, -1.0):
+        gaps = np.where(kept, sign * logs, -1e3)  # far below any logarithm that is kept
+        tops = np.maximum.reduceat(gaps, edges[:-1], axis=1)
+        gaps -= np.repeat(tops, np.diff(edges), axis=1)
+        powers = kept.astype(np.float64)
+        for step, columns in _even_steps(sign * q):
+            sums = _running_power_sums(powers, np.exp(step * gaps), edges, len(columns))
+            means[:, columns] = (
+                sign * tops[:, None] + np.log(sums / counts[:, None]) / q[columns, None]
+            )
+    return np.exp(means)
+
+
+def _even_steps(q: Floats) -> list[tuple[float, list[int]]]:
+    """The places of the positive ``q`` in rising order, in runs that rise by the same step."""
+    runs: list[tuple[float, list[int]]] = []
+    reached = 0.0
+    for place in np.argsort(q).tolist():
+        if q[place] < _ZERO_Q:
             continue
-        for sign, anchor in ((1.0, highest), (-1.0, lowest)):
-            powers[:] = 1.0
-            reached, step = 0.0, np.inf
-            for k, moment in enumerate(q):
-                if abs(moment) < _ZERO_Q:
-                    means[row, k] = np.exp(centre / kept)
-                elif sign * moment > 0:
-                    if abs(moment - reached - step) > 1e-14 * abs(moment):
-                        step = moment - reached
-                        for i in range(kept):
-                            ratios[i] = np.exp(step * (logs[i] - anchor))
-                    total = 0.0
-                    for i in range(kept):
-                        powers[i] *= ratios[i]
-                        total += powers[i]
-                    reached += step
-                    means[row, k] = np.exp(anchor + np.log(total / kept) / reached)
-    return means, left_out
+        if not runs or abs(q[place] - reached - runs[-1][0]) > 1e-14 * q[place]:
+            runs.append((q[place] - reached, []))
+        runs[-1][1].append(place)
+        reached += runs[-1][0]
+    return runs
+
+
+@kernel(fastmath=_VECTORISED)
+def _running_power_sums(
+    powers: Floats, ratios: Floats, edges: NDArray[np.int64], n_steps: int
+) -> Floats:
+    """Multiply ``powers`` by ``ratios`` in place, step after step, and sum them by scale.
+
+    For evenly spaced q this takes one multiplication in place of each exponential.
+    """
+    sums = np.empty((len(powers), n_steps, len(edges) - 1))
+    for row in range(len(powers)):
+        for column in range(len(edges) - 1):
+            first, last = edges[column], edges[column + 1]
+            power, ratio = powers[row, first:last], ratios[row, first:last]
+            for step in range(n_steps):
+                total = 0.0
+                for i in range(last - first):
+                    power[i] *= ratio[i]
+                    total += power[i]
+                sums[row, step, column] = total
+    return sums
