@@ -6,6 +6,9 @@ from skabr.features.validation import require_number
 from skabr.recordings.axis import Axis
 from skabr.recordings.errors import InputError
 
+# Less than this before onset says little about the noise.
+MIN_BASELINE_MS = 5.0
+
 
 def checked_stretch(
     step: Any,
@@ -40,6 +43,13 @@ def checked_stretch(
             "or use a longer response."
         )
     return stretch
+
+
+def evoked_stretch(step: Any, min_samples: int) -> slice:
+    """As `checked_stretch`, by default from onset; or all of a response that ends there."""
+    ends_at_onset = step.axis_.n_samples - samples_before_onset(step.axis_) <= 1
+    usual_start_ms = None if ends_at_onset else 0.0
+    return checked_stretch(step, usual_start_ms=usual_start_ms, min_samples=min_samples)
 
 
 def samples_before_onset(axis: Axis) -> int:

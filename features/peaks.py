@@ -1,0 +1,222 @@
+"""Latencies and amplitudes of waves: the clinic's method."""
+
+from typing import Any
+
+import numpy as np
+
+from skabr.features.base import FeatureTransformer, Learns
+from skabr.features.measures import peaks
+from skabr.features.stretch import MIN_BASELINE_MS, evoked_stretch
+from skabr.features.validation import Floats, require_choice, require_number
+from skabr.recordings.axis import Axis
+from skabr.recordings.errors import InputError
+
+# Approximate adult means. They only steer the search, and are no clinical norm.
+DA40_LATENCIES_MS = {"V": 6.65, "A": 7.6, "C": 18.5, "D": 22.6, "E": 31.1, "F": 39.6, "O": 48.3}
+_DA40_SIGNS = np.array([1.0, -1, -1, -1, -1, -1, -1])
+# From a child on a system that subtracts the earphone's delay to a late adult on one that does not.
+_DA40_SHIFTS_MS = np.arange(-2.0, 3.01, 0.25)
+_DA40_WAVE_WIDTH_MS = 0.6
+_DA40_MIN_LIKENESS = 0.5
+_ONSET_COLUMNS = ["va_duration", "va_amplitude", "va_slope", "va_area"]
+
+_REACH_MS = 2.0
+_NOISE_LAG_MS = 1.0
+_MIN_SHARE_OF_LARGEST = 0.1
+_SEARCH_HZ = 6000.0  # smoothed responses need no higher rate
+
+
+class PeakLatencies(FeatureTransformer):
+    """The latency (ms) and amplitude (the response's unit) of each wave.
+
+    A wave is the most prominent extremum near its expected time, in the lightly smoothed response;
+    a parabola places it between samples. Its amplitude is that of the unsmoothed response there,
+    from zero. The shortest response has 16 samples after onset.
+
+    With ``waves="da40"`` the columns are ``latency_V`` ... ``latency_O``, ``amplitude_V`` ...
+    ``amplitude_O``, ``va_duration``, ``va_amplitude`` (V less A), ``va_slope`` (per ms, negative)
+    and ``va_area`` (above the level of A, times ms). The expected times first move together, by -2
+    to 3 ms, to suit each response. All that rests on an absent wave is NaN.
+
+    Learnt waves are named by sign and whole ms: ``latency_P10``, ``amplitude_N23``. Where one is
+    absent its latency is NaN and its amplitude is taken at the expected time, since a wave that
+    only one class has is what a classifier needs.
+
+    Parameters
+    ----------
+    waves : {"da40", "learn", "auto"}
+        Peak V and troughs A, C, D, E, F and O, which exist only for the 40 ms /da/; or the most
+        prominent peaks and troughs of the training responses' grand average; or the first if that
+        average correlates at 0.5 or more with a sketch of the seven waves, and else the second.
+    n_waves : int
+        The most waves to learn.
+    start_ms, stop_ms : float, optional
+        Where waves are learnt; by default from onset to the end.
+    tolerance_ms : float
+        How far a wave may lie from its expected time.
+    smooth_ms : float
+        The standard deviation of the Gaussian smoothing; the default is -3 dB near 900 Hz.
+    min_prominence : float
+        A wave is absent if its prominence is below this many times the pre-stimulus noise (where
+        5 ms precede onset), or below a tenth of that of the response's largest wave.
+
+    Attributes
+    ----------
+    waves_ : {"da40", "learn"}
+        The waves in use.
+    expected_ms_ : dict
+        The expected latency of each wave, by name.
+    da40_likeness_ : float
+        The correlation that ``"auto"`` judged by; NaN otherwise.
+
+    References
+    ----------
+    Mozaffarilegha et al. (2019), doi 10.1007/s40846-018-0430-x, for the seven waves.
+    """
+
+    def __init__(
+        self,
+        waves: str = "da40",
+        *,
+        n_waves: int = 20,
+        start_ms: float | None = None,
+        stop_ms: float | None = None,
+        tolerance_ms: float = 2.0,
+        smooth_ms: float = 0.15,
+        min_prominence: float = 2.0,
+    ) -> None:
+        self.waves = waves
+        self.n_waves = n_waves
+        self.start_ms = start_ms
+        self.stop_ms = stop_ms
+        self.tolerance_ms = tolerance_ms
+        self.smooth_ms = smooth_ms
+        self.min_prominence = min_prominence
+
+    @property
+    def learns(self) -> Learns:
+        return "nothing" if self.waves == "da40" else "waveforms"
+
+    def _fit(self, values: Floats, y: Any) -> None:
+        require_choice(self, "waves", ("da40", "learn", "auto"))
+        require_number(self, "n_waves", whole=True, at_least=1)
+        require_number(self, "tolerance_ms", above=0, at_most=50)
+        require_number(self, "smooth_ms", at_least=0, at_most=10)
+        require_number(self, "min_prominence", at_least=0)
+        axis = self.axis_
+        stretch = evoked_stretch(self, min_samples=16)
+        self.block_ = max(1, int(axis.sfreq / _SEARCH_HZ + 1e-3))
+        middle_ms = axis.start_ms + (self.block_ - 1) / 2 * axis.period_ms
+        self.grid_ = Axis(middle_ms, axis.sfreq / self.block_, axis.n_samples // self.block_)
+        self.waves_, self.da40_likeness_ = self.waves, np.nan
+        if self.waves != "da40":
+            average = self._smooth(values.mean(axis=0, keepdims=True), axis.n_samples)[0]
+            first, stop = stretch.start // self.block_, stretch.stop // self.block_
+        if self.waves == "auto":
+            self.da40_likeness_ = self._da40_likeness(average[first:stop], first)
+            self.waves_ = "da40" if self.da40_likeness_ >= _DA40_MIN_LIKENESS else "learn"
+        if self.waves_ == "da40":
+            self._expect_da40()
+        else:
+            self._learn(average, first, stop)
+
+    def _da40_likeness(self, average: Floats, first: int) -> float:
+        period_ms = self.grid_.period_ms
+        expected = self._on_grid(DA40_LATENCIES_MS) - first
+        width, shifts = _DA40_WAVE_WIDTH_MS / period_ms, _DA40_SHIFTS_MS / period_ms
+        # One or two waves alone would resemble the response to almost anything.
+        if expected[0] < 0 or expected[-2] > len(average):
+            return 0.0
+        return peaks.likeness_to_waves(average, expected, _DA40_SIGNS, width, shifts)
+
+    def _expect_da40(self) -> None:
+        axis = self.axis_
+        if not any(axis.start_ms < time < axis.stop_ms for time in DA40_LATENCIES_MS.values()):
+            raise InputError(
+                f"PeakLatencies: waves V to O lie between 6 and 49 ms, outside the response "
+                f"({axis}). Check that its times are ms from onset, or use waves='learn'."
+            )
+        self.expected_ms_, self.signs_ = dict(DA40_LATENCIES_MS), _DA40_SIGNS.copy()
+
+    def _learn(self, average: Floats, first: int, stop: int) -> None:
+        grid = self.grid_
+        # Windows of one sign must not overlap, and names in whole ms must differ.
+        separation = max(2 * self.tolerance_ms, 1.001) / grid.period_ms
+        positions, self.signs_ = peaks.prominent_waves(
+            average, first, stop - 1, self._reach(), separation, self.n_waves
+        )
+        if not len(positions):
+            raise InputError(
+                "PeakLatencies: the grand average has no peak or trough to learn. Check that the "
+                "responses are not flat, and that start_ms and stop_ms enclose the waves."
+            )
+        times = (grid.start_ms + positions * grid.period_ms).tolist()
+        self.expected_ms_ = {
+            f"{'P' if sign > 0 else 'N'}{round(time)}": time
+            for sign, time in zip(self.signs_.tolist(), times, strict=True)
+        }
+
+    def _transform(self, values: Floats) -> Floats:
+        axis, positions = self.axis_, self._locate(values)
+        if self.waves_ == "learn":
+            read_at = np.where(np.isnan(positions), self._on_grid(self.expected_ms_), positions)
+        else:
+            read_at = positions
+        samples = read_at * self.block_ + (self.block_ - 1) / 2
+        latencies = self.grid_.start_ms + positions * self.grid_.period_ms
+        amplitudes = peaks.values_at(values, samples)
+        if self.waves_ == "learn":
+            return np.hstack([latencies, amplitudes])
+        duration, drop = latencies[:, 1] - latencies[:, 0], amplitudes[:, 0] - amplitudes[:, 1]
+        area = peaks.area_above_end(values, samples[:, 0], samples[:, 1]) * axis.period_ms
+        return np.column_stack([latencies, amplitudes, duration, drop, -drop / duration, area])
+
+    def _locate(self, values: Floats) -> Floats:
+        """Each wave's position on the grid, or NaN."""
+        grid, is_da40 = self.grid_, self.waves_ == "da40"
+        shifts_ms = _DA40_SHIFTS_MS if is_da40 else np.zeros(1)
+        margin_ms = shifts_ms[-1] + self.tolerance_ms + _REACH_MS + 4 * self.smooth_ms
+        last_ms = max(self.expected_ms_.values()) + margin_ms
+        needed = self.axis_.samples(last_ms - self.axis_.start_ms) + 2 * self.block_
+        smooth = self._smooth(values, min(needed, self.axis_.n_samples))
+        reaches = np.full((len(self.signs_), 2), self._reach())
+        if is_da40:  # V is often a mere shoulder; it and A are known by the fall between them
+            reaches[0, 0] = reaches[1, 1] = 0
+        positions, prominences = peaks.locate_waves(
+            smooth,
+            self._on_grid(self.expected_ms_),
+            self.signs_,
+            reaches,
+            shifts_ms / grid.period_ms,
+            self.tolerance_ms / grid.period_ms,
+            is_da40,
+        )
+        least = _MIN_SHARE_OF_LARGEST * prominences.max(axis=1)
+        baseline = smooth[:, : max(0, grid.samples(-grid.start_ms))]
+        lag = max(1, grid.samples(_NOISE_LAG_MS))
+        if -self.axis_.start_ms >= MIN_BASELINE_MS and baseline.shape[1] > lag:
+            least = np.maximum(least, self.min_prominence * peaks.ripple(baseline, lag))
+        return np.where(prominences > least[:, None], positions, np.nan)
+
+    def _smooth(self, values: Floats, n_samples: int) -> Floats:
+        sigma = self.smooth_ms / self.grid_.period_ms
+        return peaks.smooth_coarsely(values, n_samples, self.block_, sigma)
+
+    def _on_grid(self, latencies_ms: dict[str, float]) -> Floats:
+        return (np.array([*latencies_ms.values()]) - self.grid_.start_ms) / self.grid_.period_ms
+
+    def _reach(self) -> int:
+        return max(1, self.grid_.samples(_REACH_MS))
+
+    def _feature_names(self) -> list[str]:
+        kinds = ("latency", "amplitude")
+        names = [f"{kind}_{wave}" for kind in kinds for wave in self.expected_ms_]
+        return names + _ONSET_COLUMNS if self.waves_ == "da40" else names
+
+    def _feature_spans(self) -> Floats:
+        expected = np.array([*self.expected_ms_.values()])
+        windows = np.add.outer(expected, [-self.tolerance_ms, self.tolerance_ms])
+        spans = [windows, windows]
+        if self.waves_ == "da40":
+            spans.append(np.tile([windows[0, 0], windows[1, 1]], (len(_ONSET_COLUMNS), 1)))
+        return np.clip(np.vstack(spans), self.axis_.start_ms, self.axis_.stop_ms)
