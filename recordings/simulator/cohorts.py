@@ -1,8 +1,6 @@
 """The three papers' studies, simulated."""
 
 from dataclasses import dataclass, replace
-from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -10,12 +8,13 @@ from scipy import fft
 from skabr.recordings.axis import Axis
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import InputError
+from skabr.recordings.parameters import require_range
 from skabr.recordings.simulator import listener, speech
 from skabr.recordings.simulator.listener import Listener
 from skabr.recordings.simulator.speech import Floats, Syllable
 
-START_MS = -15.0
-_MAX_SAMPLES = 200_000_000
+_START_MS = -15.0
+MAX_SAMPLES = 200_000_000
 
 
 @dataclass(frozen=True)
@@ -28,8 +27,9 @@ class Design:
     max_effect: float
 
     def axis(self, sfreq: float | None) -> Axis:
-        sfreq = self.sfreq if sfreq is None else float(checked("sfreq", sfreq, 1000, 100_000))
-        return Axis(START_MS, sfreq, round(self.length_ms * sfreq / 1000))
+        sfreq = self.sfreq if sfreq is None else sfreq
+        require_range("sfreq", sfreq, 1000, 100_000)
+        return Axis(_START_MS, float(sfreq), round(self.length_ms * sfreq / 1000))
 
 
 DESIGNS = {
@@ -83,11 +83,11 @@ def simulate(
     axis = design.axis(sfreq)
     n_subjects = design.n_subjects if n_subjects is None else n_subjects
     n_sweeps = design.n_sweeps if n_sweeps is None else n_sweeps
-    fewest, most = 2 if cohort == "stuttering" else 1, _MAX_SAMPLES // (3 * axis.n_samples)
-    checked("n_subjects", n_subjects, fewest, most, whole=True)
-    checked("n_sweeps", n_sweeps, 1, 10**15, whole=True)
-    checked("effect", effect, 0, design.max_effect)
-    checked("seed", seed, 0, 2**64, whole=True)
+    fewest, most = 2 if cohort == "stuttering" else 1, MAX_SAMPLES // (3 * axis.n_samples)
+    require_range("n_subjects", n_subjects, fewest, most, whole=True)
+    require_range("n_sweeps", n_sweeps, 1, 10**15, whole=True)
+    require_range("effect", effect, 0, design.max_effect)
+    require_range("seed", seed, 0, 2**64, whole=True)
 
     heard = {"da40": speech.SYLLABLES["da40"]}
     if cohort == "syllables":
@@ -105,17 +105,7 @@ def simulate(
                 label["group"] = "PDS" if stutters else "fluent"
             labels.append({**label, "simulated": True})
     note = f"Simulated: the cohort '{cohort}', effect {effect:g}, {n_sweeps} sweeps, seed {seed}."
-    return replace(Recordings.from_array(rows, axis.sfreq, START_MS, labels), notes=(note,))
-
-
-def checked(name: str, value: Any, least: float, most: float, *, whole: bool = False) -> Any:
-    number: Any = value
-    if isinstance(value, bool) or not (
-        isinstance(value, Integral if whole else Real) and least <= number <= most
-    ):
-        kind = "a whole number" if whole else "a number"
-        raise InputError(f"{name} is {value!r}. It must be {kind} from {least:g} to {most:g}.")
-    return value
+    return replace(Recordings.from_array(rows, axis.sfreq, _START_MS, labels), notes=(note,))
 
 
 def _average(

@@ -1,0 +1,54 @@
+"""``skabr simulate``: write a simulated cohort as a plain table."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def simulate(
+    cohort: Annotated[
+        str, typer.Argument(help="syllables, stuttering or multifractal.")
+    ] = "syllables",
+    out: Annotated[
+        Path | None,
+        typer.Option(help="The CSV file to write.", show_default="simulated-COHORT.csv"),
+    ] = None,
+    subjects: Annotated[
+        int | None, typer.Option(help="People in all.", show_default="as in the paper")
+    ] = None,
+    effect: Annotated[
+        float, typer.Option(help="How far the classes differ; 0 is a true null.")
+    ] = 1.0,
+    sweeps: Annotated[
+        int | None, typer.Option(help="Sweeps in each average.", show_default="as in the paper")
+    ] = None,
+    sfreq: Annotated[
+        float | None, typer.Option(help="Sampling rate in Hz.", show_default="as in the paper")
+    ] = None,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same people.")] = 0,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the file if it exists.")
+    ] = False,
+) -> None:
+    """Write the responses of a simulated study, one a row, in microvolts.
+
+    Example: skabr simulate stuttering --subjects 60 --effect 0 --out null.csv
+    """
+    import pandas as pd
+
+    from skabr.experiments.spreadsheet import write_csv
+    from skabr.recordings import simulator
+    from skabr.recordings.errors import InputError
+
+    path = out or Path(f"simulated-{cohort}.csv")
+    if path.is_dir() or path.suffix.lower() != ".csv":
+        raise InputError(f"--out is {path}. Give the name of a file that ends in .csv.")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists. Choose another --out, or add --overwrite.")
+    data = simulator.simulate(
+        cohort, n_subjects=subjects, effect=effect, n_sweeps=sweeps, sfreq=sfreq, seed=seed
+    )
+    write_csv(pd.concat([data.meta, data.waveforms.round(6)], axis=1), path)
+    n_subjects = data.meta["subject"].nunique()
+    typer.echo(f"Wrote {len(data)} simulated responses of {n_subjects} subjects to {path}")

@@ -1,0 +1,213 @@
+"""From continuous EEG to responses. A row is one recording, so ``X`` is a list."""
+
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from skabr.features.validation import require_number
+from skabr.recordings import sweeps
+from skabr.recordings.errors import InputError
+from skabr.recordings.sweeps import Epoching, Sweeps, Trace
+
+
+class _RecordingStep(TransformerMixin, BaseEstimator):
+    _takes: ClassVar[type] = Sweeps
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Check the parameters against the recordings ``X``. Nothing is learnt."""
+        rows = self._rows(X)
+        self._fit(rows)
+        self.n_recordings_ = len(rows)
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Transform each recording of the list ``X``."""
+        check_is_fitted(self)
+        results = []
+        for number, recording in enumerate(self._rows(X)):
+            try:
+                results.append(self._transform(recording))
+            except InputError as error:
+                where = f"{type(self).__name__}, recording {number} (counted from 0)"
+                raise InputError(f"{where}: {error}") from None
+        return self._gather(results, X.index if isinstance(X, pd.Series) else None)
+
+    def _rows(self, X: Any) -> list[Any]:
+        rows = list(X) if isinstance(X, list | tuple | np.ndarray | pd.Series) else []
+        if not rows or not all(isinstance(row, self._takes) for row in rows):
+            cure = " Put Epoch first to cut them from a Trace." if self._takes is Sweeps else ""
+            raise InputError(
+                f"{type(self).__name__} takes a list with one {self._takes.__name__} for each "
+                f"recording.{cure}"
+            )
+        return rows
+
+    def _fit(self, rows: list[Any]) -> None:
+        """Refuse bad parameters."""
+
+    def _transform(self, recording: Any) -> Any:
+        raise NotImplementedError
+
+    def _gather(self, results: list[Any], index: pd.Index | None) -> Any:
+        raise NotImplementedError
+
+
+class _SweepsOut(_RecordingStep):
+    def _gather(self, results: list[Any], index: pd.Index | None) -> Any:
+        return results if index is None else pd.Series(results, index=index, dtype=object)
+
+    def set_output(self, *, transform: str | None = None) -> Self:
+        """Do nothing: sweeps are no table, but a pipeline asks this of every step."""
+        return self
+
+
+class Epoch(_SweepsOut):
+    """Filter each `Trace` and cut a sweep at every trigger, giving a list of `Sweeps`.
+
+    The filter is that of `BandPass`, applied before cutting, so no sweep has its edge effects.
+    A trigger too near either end of the recording is counted as incomplete.
+
+    Parameters
+    ----------
+    start_ms, stop_ms : float
+        The sweep, from the sound's arrival at the ear. The stop is not included.
+    delay_ms : float
+        From the trigger to the sound's arrival; about 0.8 for insert earphones.
+    low_hz : float, optional
+        The lower edge of the band; ``None`` for no edge.
+    high_hz : float or "auto", optional
+        The upper edge; ``"auto"`` is 2000 Hz, or no edge if the EEG holds nothing above that.
+
+    References
+    ----------
+    Jafarpisheh et al. (2015), doi 10.1016/j.anl.2015.06.003, for the defaults.
+    """
+
+    _takes = Trace
+
+    def __init__(
+        self,
+        start_ms: float = -15.0,
+        stop_ms: float = 200.0,
+        delay_ms: float = 0.0,
+        low_hz: float | None = 70.0,
+        high_hz: float | Literal["auto"] | None = "auto",
+    ) -> None:
+        self.start_ms = start_ms
+        self.stop_ms = stop_ms
+        self.delay_ms = delay_ms
+        self.low_hz = low_hz
+        self.high_hz = high_hz
+
+    def _fit(self, rows: list[Trace]) -> None:
+        epoching = Epoching(**self.get_params())
+        for trace in rows:
+            epoching.axis(trace.sfreq)
+            epoching.band(trace.sfreq)
+
+    def _transform(self, trace: Trace) -> Sweeps:
+        return Epoching(**self.get_params()).cut(
+            lambda start, stop: trace.values[start:stop].astype(float),
+            len(trace.values),
+            trace.sfreq,
+            trace.onsets,
+            trace.polarities,
+        )
+
+
+class RejectSweeps(_SweepsOut):
+    """Leave out the sweeps with an artefact. `SweepCounts` says how many they were.
+
+    Parameters
+    ----------
+    reject_uv : float
+        A sweep is rejected if any sample lies beyond plus or minus this many microvolts.
+    """
+
+    def __init__(self, reject_uv: float = 35.0) -> None:
+        self.reject_uv = reject_uv
+
+    def _fit(self, rows: list[Sweeps]) -> None:
+        require_number(self, "reject_uv", above=0)
+
+    def _transform(self, recording: Sweeps) -> Sweeps:
+        return sweeps.reject(recording, self.reject_uv)
+
+
+class LimitSweeps(_SweepsOut):
+    """Keep the same number of clean sweeps from every recording: the earliest ones.
+
+    Nonlinear features follow the noise, so a group with more artefacts, and hence fewer sweeps,
+    differs for that reason alone. A recording with too few clean sweeps is an error.
+
+    Parameters
+    ----------
+    n_sweeps : int
+        Sweeps in all; half of each polarity where there are two.
+    """
+
+    def __init__(self, n_sweeps: int = 4000) -> None:
+        self.n_sweeps = n_sweeps
+
+    def _fit(self, rows: list[Sweeps]) -> None:
+        require_number(self, "n_sweeps", whole=True, at_least=1)
+
+    def _transform(self, recording: Sweeps) -> Sweeps:
+        return sweeps.limit(recording, self.n_sweeps)
+
+
+class AverageSweeps(_RecordingStep):
+    """Average the kept sweeps, giving waveforms: a frame whose columns are the times.
+
+    Parameters
+    ----------
+    combine : {"sum", "difference", "positive", "negative"}
+        Each polarity is averaged alone. Half their sum follows the envelope and cancels the
+        cochlear microphonic; half their difference keeps the fine structure and the microphonic.
+        With one polarity only, ``"sum"`` is its average.
+    """
+
+    def __init__(self, combine: str = "sum") -> None:
+        self.combine = combine
+
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
+        """The output's times in ms, as strings."""
+        check_is_fitted(self)
+        return np.array(list(map(repr, self.axis_.times.tolist())), dtype=object)
+
+    def _fit(self, rows: list[Sweeps]) -> None:
+        sweeps.require_combination(self.combine)
+        self.axis_ = rows[0].axis
+
+    def _transform(self, recording: Sweeps) -> Any:
+        if not self.axis_.matches(recording.axis):
+            raise InputError(
+                f"It has {recording.axis}, but the first that was fitted has {self.axis_}. "
+                "Average them separately, then Resample."
+            )
+        return sweeps.average(recording, self.combine)
+
+    def _gather(self, results: list[Any], index: pd.Index | None) -> Any:
+        return pd.DataFrame(np.array(results), columns=self.axis_.times, index=index)
+
+
+class SweepCounts(_RecordingStep):
+    """A table of what became of each recording's triggers.
+
+    The columns are ``n_kept``, ``n_rejected`` (artefacts), ``n_surplus`` (beyond `LimitSweeps`)
+    and ``n_incomplete`` (cut short by an end of the recording).
+    """
+
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
+        """The name of each output column."""
+        return np.array(sweeps.COUNTS, dtype=object)
+
+    def _transform(self, recording: Sweeps) -> Any:
+        return recording.counts
+
+    def _gather(self, results: list[Any], index: pd.Index | None) -> Any:
+        return pd.DataFrame(results, index=index)

@@ -1,0 +1,6 @@
+"""Responses from raw EEG, in files or in MNE objects."""
+
+from skabr.recordings.continuous.formats import is_continuous
+from skabr.recordings.continuous.responses import describe_continuous, from_mne, read_continuous
+
+__all__ = ["describe_continuous", "from_mne", "is_continuous", "read_continuous"]
