@@ -1,0 +1,227 @@
+"""Cross-recurrence of a response with the template of each class."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.utils import Tags
+
+from skabr.features.base import FeatureTransformer, Learns, flat_rows
+from skabr.features.measures.recurrence_cross import Singles, diagonal_profiles
+from skabr.features.validation import Floats, require_number, require_samples, require_subset
+from skabr.features.windows import stretch_of, whole_samples
+from skabr.recordings.errors import DataWarning, InputError
+
+Ints = NDArray[np.intp]
+
+_MEASURES = ("rr", "peak", "lag")
+_MIN_STATES = 10
+_TEMPLATES_KEPT = 4
+
+
+class CrossRecurrence(FeatureTransformer):
+    """How often a response is in the same state as each class's template at about the same time.
+
+    Plain RQA compares a response with itself, and so discards its phase against the stimulus.
+    This keeps it. A template is the mean of a class's z-scored training responses, z-scored again,
+    and states are compared in the maximum norm. The columns are ``cross_rr_ba`` and so on: each
+    measure for each class. The response needs ten states beyond the largest lag.
+
+    ``fit_transform`` is not ``fit`` and then ``transform``: it compares each training response
+    with templates that leave out its subject, or the row alone where no ``groups`` are given.
+    A mean of fewer responses is noisier, which would betray the class, so every template leaves
+    out one subject of its class. A new response gets its mean over four such templates.
+
+    Parameters
+    ----------
+    dimension : int
+    delay_ms : float
+        The embedding.
+    threshold : float
+        States recur when closer than this many standard deviations. With the defaults, unrelated
+        Gaussian signals recur about 14% of the time, which leaves room on both sides.
+    max_lag_ms : float
+        The lags searched on either side, for people who differ in latency.
+    measures : list of str
+        ``rr`` is the recurrence rate over all these lags, ``peak`` the rate at the best one, and
+        ``lag`` that lag in ms, positive for a response later than the template.
+    start_ms, stop_ms : float, optional
+        The stretch to compare, both ends included.
+
+    Attributes
+    ----------
+    classes_ : ndarray of shape (n_classes,)
+    templates_ : ndarray of shape (n_versions, n_classes, n_samples)
+        NaN for a class with fewer than two subjects, as its features then are.
+
+    References
+    ----------
+    Marwan, Romano, Thiel and Kurths (2007), Physics Reports 438, 237-329.
+    """
+
+    def __init__(
+        self,
+        dimension: int = 3,
+        delay_ms: float = 2.03,
+        threshold: float = 1.0,
+        max_lag_ms: float = 1.0,
+        measures: Sequence[str] = ("rr", "peak"),
+        *,
+        start_ms: float | None = None,
+        stop_ms: float | None = None,
+    ) -> None:
+        self.dimension = dimension
+        self.delay_ms = delay_ms
+        self.threshold = threshold
+        self.max_lag_ms = max_lag_ms
+        self.measures = measures
+        self.start_ms = start_ms
+        self.stop_ms = stop_ms
+
+    @property
+    def learns(self) -> Learns:
+        return "labels"
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        return tags
+
+    def fit(self, X: Any, y: Any = None, groups: Any = None) -> Self:
+        """Learn the templates from responses ``X`` with labels ``y`` and subjects ``groups``."""
+        self.fit_transform(X, y, groups)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None, groups: Any = None) -> Floats:
+        """Fit, and compare each response with templates that hold nothing of its subject."""
+        values, axis = self._check(X, reset=True)
+        assert axis is not None
+        self.axis_ = axis
+        if y is None:
+            raise InputError("CrossRecurrence requires y to be passed, but the target y is None.")
+        subjects = None if groups is None else _one_a_row("groups", groups, len(values))
+        features = self._fit_transform(values, _one_a_row("y", y, len(values)), subjects)
+        lacking = self.classes_[np.isnan(self.templates_[0, :, 0])].tolist()
+        flat = np.flatnonzero(flat_rows(values[:, stretch_of(self)])).tolist()
+        problems = [f"rows {flat} (counted from 0) are flat"] if flat else []
+        problems += [f"classes {lacking} have fewer than two subjects"] if lacking else []
+        if problems:
+            message = f"CrossRecurrence: {' and '.join(problems)}, so their features are NaN."
+            warnings.warn(message, DataWarning, stacklevel=2)
+        return features
+
+    def _fit(self, values: Floats, y: Any) -> None:
+        self._fit_transform(values, y)
+
+    def _fit_transform(self, values: Floats, y: Any, groups: Any = None) -> Floats:
+        self._check_parameters()
+        self.classes_, labels = np.unique(y, return_inverse=True)
+        rows, usable = self._standardised(values)
+        if not usable.any():
+            raise InputError("CrossRecurrence: every response is flat. Check the recordings.")
+        subjects = _number_subjects(rows, None if groups is None else np.asarray(groups)[usable])
+        templates, which = _templates(rows, labels[usable], len(self.classes_), subjects)
+        n_versions = min(_TEMPLATES_KEPT, len(which))
+        self.templates_ = templates[which[np.arange(n_versions) * len(which) // n_versions]]
+        return self._features(rows, usable, templates, which[subjects, None])
+
+    def _transform(self, values: Floats) -> Floats:
+        rows, usable = self._standardised(values)
+        templates = self.templates_.reshape(-1, rows.shape[1])
+        which = np.arange(len(templates)).reshape(self.templates_.shape[:2])
+        return self._features(rows, usable, templates, np.tile(which, (len(rows), 1, 1)))
+
+    def _check_parameters(self) -> None:
+        require_number(self, "dimension", whole=True, at_least=1)
+        require_number(self, "threshold", above=0)
+        require_number(self, "max_lag_ms", at_least=0)
+        require_subset(self, "measures", _MEASURES)
+        self.delay_, stretch = whole_samples(self, "delay_ms"), stretch_of(self)
+        self.max_lag_ = self.axis_.samples(self.max_lag_ms)
+        needed = (self.dimension - 1) * self.delay_ + self.max_lag_ + _MIN_STATES
+        available = stretch.stop - stretch.start
+        require_samples(self, available, needed, "this embedding and max_lag_ms")
+
+    def _standardised(self, values: Floats) -> tuple[Singles, NDArray[np.bool_]]:
+        """The z-scored stretches that are not flat, and which rows these are."""
+        stretch = values[:, stretch_of(self)]
+        usable = ~flat_rows(stretch)
+        centred = stretch[usable]
+        centred -= centred.mean(axis=1, keepdims=True)
+        return _unit_variance(centred).astype(np.float32), usable
+
+    def _features(
+        self, rows: Singles, usable: NDArray[np.bool_], templates: Singles, which: Ints
+    ) -> Floats:
+        """``which`` numbers the templates of each row, version and class."""
+        profiles = diagonal_profiles(
+            rows,
+            templates,
+            which.reshape(len(rows), which.shape[1] * which.shape[2]),
+            dimension=self.dimension,
+            delay=self.delay_,
+            radius=self.threshold,
+            max_lag=self.max_lag_,
+        ).reshape(*which.shape, 2 * self.max_lag_ + 1)
+        peak = profiles.max(axis=-1, keepdims=True)
+        lags_ms = np.arange(-self.max_lag_, self.max_lag_ + 1) * self.axis_.period_ms
+        found = {
+            "rr": profiles.mean(axis=-1),
+            "peak": peak[..., 0],
+            "lag": (profiles == peak) @ lags_ms / (profiles == peak).sum(axis=-1),
+        }
+        known = np.where(np.isnan(templates[which, 0]), np.nan, 1.0)
+        features = np.full((len(usable), len(self.measures) * len(self.classes_)), np.nan)
+        features[usable] = np.hstack([(found[name] * known).mean(axis=1) for name in self.measures])
+        return features
+
+    def _feature_names(self) -> list[str]:
+        return [f"cross_{name}_{label}" for name in self.measures for label in self.classes_]
+
+
+def _one_a_row(name: str, given: Any, n_rows: int) -> NDArray[Any]:
+    values = np.asarray(given)
+    if values.shape != (n_rows,) or pd.isna(values).any():
+        raise InputError(
+            f"CrossRecurrence: {name} must hold one value, not a missing one, for each of the "
+            f"{n_rows} responses; it has shape {values.shape}."
+        )
+    return values
+
+
+def _number_subjects(rows: Singles, groups: Any) -> Ints:
+    """Number the subjects by their waveforms, so that neither names nor row order matter."""
+    subjects = np.arange(len(rows)) if groups is None else pd.factorize(groups)[0]
+    signature = np.bincount(subjects, np.abs(rows).sum(axis=1, dtype=float))
+    return signature.argsort(kind="stable").argsort()[subjects]
+
+
+def _templates(rows: Singles, labels: Ints, n_classes: int, subjects: Ints) -> tuple[Singles, Ints]:
+    """Each class's template without each of its subjects, and the one for each subject and class.
+
+    Subjects with no response in a class take that class's templates in turn.
+    """
+    which = np.empty((subjects.max() + 1, n_classes), dtype=np.intp)
+    templates: list[Singles] = []
+    for label in range(n_classes):
+        ours = labels == label
+        members = np.unique(subjects[ours])
+        first = sum(map(len, templates))
+        if len(members) < 2:
+            which[:, label] = first
+            templates.append(np.full((1, rows.shape[1]), np.nan, dtype=np.float32))
+            continue
+        which[:, label] = first + np.arange(len(which)) % len(members)
+        which[members, label] = first + np.arange(len(members))
+        others = (members[:, None] != subjects[ours]).astype(np.float32)
+        templates.append(_unit_variance(others @ rows[ours]))
+    return np.vstack(templates), which
+
+
+def _unit_variance(centred: Any) -> Any:
+    spread = np.sqrt(np.einsum("ij,ij->i", centred, centred) / centred.shape[1])
+    centred /= np.where(spread > 0, spread, 1)[:, None]
+    return centred

@@ -1,0 +1,201 @@
+"""Recurrence quantification in three stages: the plot, its line histograms, the measures.
+
+The definitions are those of Marwan, Romano, Thiel and Kurths (2007), Physics Reports 438, 237-329.
+Everything here counts samples, and takes the series as it is, without z-scoring.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.distance import cdist
+
+from skabr.features.measures import recurrence_lines as lines
+from skabr.features.measures import recurrence_plots as drawing
+from skabr.features.measures.embedding import Floats, embed
+from skabr.features.measures.recurrence_bits import Words, empty_plots, unpack
+from skabr.features.measures.recurrence_lines import Counts
+
+_DIAGONAL = ("det", "l", "lmax", "entr")
+_VERTICAL = ("lam", "tt", "vmax", "t1", "t2", "rte")
+_NETWORK = ("clust", "trans")
+MEASURES = ("rr", *_DIAGONAL, *_VERTICAL, *_NETWORK)
+DURATIONS = ("l", "lmax", "tt", "vmax", "t1", "t2")
+RULES = ("rate", "diameter", "neighbours", "fixed")
+NORMS = {"max": drawing.MAXIMUM, "euclidean": drawing.EUCLIDEAN, "manhattan": drawing.MANHATTAN}
+MAX_STATES = 65_536
+
+_TIE = 1e-12  # of the largest value: well above rounding, far below any recorder's resolution
+_BATCH_BYTES = 2_000_000
+
+
+@dataclass(frozen=True)
+class Recurrence:
+    """When two states of a series recur. The fields are those of `RQA`, the delay in samples."""
+
+    dimension: int
+    delay: int
+    rule: str = "rate"
+    threshold: float = 0.1
+    norm: str = "max"
+    theiler: int = 1
+
+    def n_states(self, n_samples: int) -> int:
+        return n_samples - (self.dimension - 1) * self.delay
+
+
+def recurrence_plot(x: Floats, recurrence: Recurrence) -> NDArray[np.bool_]:
+    """The plot of the series ``x``, of shape (n_states, n_states), with the Theiler band cleared.
+
+    Under the rule ``neighbours``, column ``j`` marks the states nearest to state ``j``.
+    """
+    x = np.array(x, dtype=np.float64)
+    plots = _draw(x, recurrence, _radius(x, recurrence), window=len(x), step=1)
+    return unpack(plots[0], recurrence.n_states(len(x)))
+
+
+def quantify(
+    x: Floats,
+    recurrence: Recurrence,
+    measures: Sequence[str] = MEASURES,
+    *,
+    window: int | None = None,
+    step: int = 1,
+    min_diagonal: int = 2,
+    min_vertical: int = 2,
+) -> Floats:
+    """The measures of the series ``x``, of shape (len(measures), n_windows); NaN if undefined.
+
+    A window counts raw samples and is embedded inside. By default it is the whole series.
+    """
+    x = np.array(x, dtype=np.float64)
+    window = len(x) if window is None else window
+    n, radius = recurrence.n_states(window), _radius(x, recurrence)
+    per_batch = max(1, _BATCH_BYTES // (n + 64) ** 2 * 8)
+    batches = []
+    for start in range(0, len(x) - window + 1, per_batch * step):
+        part = x[start : start + (per_batch - 1) * step + window]
+        plots, found = _draw(part, recurrence, radius, window, step), {}
+        symmetric = recurrence.rule != "neighbours"
+        if "rr" in measures:
+            found["rr"] = _rate(plots, n, recurrence.theiler)
+        if set(measures) & set(_DIAGONAL):
+            found |= _diagonal_measures(plots, n, symmetric, min_diagonal)
+        if set(measures) & set(_VERTICAL):
+            found |= _vertical_measures(plots, n, min_vertical, "rte" in measures)
+        if set(measures) & set(_NETWORK):  # last, since it changes the plots
+            found |= _network_measures(plots, n, symmetric)
+        batches.append([found[name] for name in measures])
+    return np.hstack(batches)
+
+
+def _radius(x: Floats, recurrence: Recurrence) -> float:
+    """The radius of the two rules that have one for the whole series."""
+    if recurrence.rule != "diameter":
+        return recurrence.threshold
+    states = embed(x, recurrence.dimension, recurrence.delay)
+    if recurrence.norm == "max":
+        return recurrence.threshold * float(np.ptp(states, axis=0).max())
+    metric = "cityblock" if recurrence.norm == "manhattan" else "euclidean"
+    # Two states are no farther apart than the sum of their distances from the centre.
+    reach = cdist(states, states.mean(axis=0, keepdims=True), metric)[:, 0]
+    order = np.argsort(-reach)
+    states, reach, diameter = states[order], reach[order], 0.0
+    for start in range(0, len(states), 32):
+        partners = states[start : np.count_nonzero(reach + reach[start] > diameter)]
+        if not len(partners):
+            break
+        diameter = max(diameter, cdist(states[start : start + 32], partners, metric).max())
+    return recurrence.threshold * diameter
+
+
+def _draw(x: Floats, recurrence: Recurrence, radius: float, window: int, step: int) -> Words:
+    n = recurrence.n_states(window)
+    # The kernels check no index, so nothing impossible may reach them.
+    share = recurrence.rule in ("rate", "neighbours")
+    if (
+        not (2 <= n <= MAX_STATES and window <= len(x) and np.isfinite(x).all())
+        or min(recurrence.dimension, recurrence.delay, step, recurrence.theiler + 1) < 1
+        or recurrence.rule not in RULES
+        or not 0 < recurrence.threshold <= (1 if share else np.inf)
+    ):
+        raise ValueError(f"{recurrence} cannot plot {window} of these {len(x)} samples.")
+    tie = _TIE * float(np.abs(x).max())
+    embedding = int(recurrence.dimension), int(recurrence.delay), NORMS[recurrence.norm]
+    space = drawing.Space(x, *embedding, tie, int(n), int(step))
+    plots = empty_plots((len(x) - window) // step + 1, n)
+    # Rounding first keeps 0.07 * 100, which is 7.000000000000001, from becoming 8.
+    if recurrence.rule == "neighbours":
+        count = max(1, math.floor(round(recurrence.threshold * n, 6) + 0.5))
+        drawing.draw_nearest(space, plots, count, np.empty(n), np.empty(n))
+    elif recurrence.rule == "rate":
+        # Among all n² distances, the n zeros of the diagonal come first and each other one twice.
+        rank = (math.ceil(round(recurrence.threshold * n * n, 6)) - n + 1) // 2
+        drawing.draw_within_radius(space, plots, rank=max(rank, 0))
+    else:
+        drawing.draw_within_radius(space, plots, radius=radius)
+    if recurrence.theiler:
+        lines.clear_band(plots, n, int(recurrence.theiler))
+    return plots
+
+
+def _rate(plots: Words, n: int, theiler: int) -> Floats:
+    outside = max(n - theiler, 0)
+    n_cells = outside * (outside + 1) if theiler else n * n
+    return _ratio(np.bitwise_count(plots).sum(axis=(1, 2)), np.full(len(plots), n_cells))
+
+
+def _diagonal_measures(plots: Words, n: int, symmetric: bool, shortest: int) -> dict[str, Floats]:
+    counts = _zeros(len(plots), n + 1)
+    lines.count_diagonal(plots, n, symmetric, counts, _zeros(2 * n + 1))
+    share, mean, longest = _line_measures(counts, shortest)
+    return {"det": share, "l": mean, "lmax": longest, "entr": _entropy(counts[:, shortest:])}
+
+
+def _vertical_measures(plots: Words, n: int, shortest: int, with_rte: bool) -> dict[str, Floats]:
+    (black, white), gaps = _zeros(2, len(plots), n + 1), _zeros(len(plots), 4)
+    lines.count_vertical(plots, n, black, white, gaps, _zeros(n + 8))
+    found = dict(zip(("lam", "tt", "vmax"), _line_measures(black, shortest), strict=True))
+    found["t1"], found["t2"] = _ratio(gaps[:, 0], gaps[:, 1]), _ratio(gaps[:, 2], gaps[:, 3])
+    if with_rte:
+        found["rte"] = _ratio(_entropy(white), np.log(_line_measures(white, 1)[2]))
+    return found
+
+
+def _network_measures(plots: Words, n: int, symmetric: bool) -> dict[str, Floats]:
+    if not symmetric:
+        drawing.mirror(plots, True, np.empty(64, dtype=np.uint64))
+    lines.clear_band(plots, n, 1)
+    degrees, closed = _zeros(2, len(plots), n)
+    lines.count_triangles(plots, degrees, closed)
+    pairs = degrees * (degrees - 1)
+    transitivity = _ratio(closed.sum(axis=1), pairs.sum(axis=1))
+    clustering = (closed / np.maximum(pairs, 1)).mean(axis=1)
+    return {"clust": np.where(np.isnan(transitivity), np.nan, clustering), "trans": transitivity}
+
+
+def _line_measures(counts: Counts, shortest: int) -> tuple[Floats, Floats, Floats]:
+    """The share of points on lines of at least ``shortest``, their mean length and the longest."""
+    lengths = np.arange(counts.shape[1])
+    n_lines = counts[:, shortest:].sum(axis=1)
+    on_lines = counts[:, shortest:] @ lengths[shortest:]
+    n_points = on_lines + counts[:, :shortest] @ lengths[:shortest]
+    longest = lengths[-1] - (counts > 0)[:, ::-1].argmax(axis=1)
+    return _ratio(on_lines, n_points), _ratio(on_lines, n_lines), np.where(n_lines, longest, np.nan)
+
+
+def _entropy(counts: Counts) -> Floats:
+    filled, totals = counts > 0, counts.sum(axis=1)
+    rows = np.repeat(np.arange(len(counts)), filled.sum(axis=1))
+    shares = counts[filled] / totals[rows]
+    return np.where(totals, np.bincount(rows, -shares * np.log(shares), len(counts)), np.nan)
+
+
+def _ratio(top: NDArray[np.number], bottom: NDArray[np.number]) -> Floats:
+    return np.divide(top, bottom, out=np.full(len(top), np.nan), where=bottom > 0)
+
+
+def _zeros(*shape: int) -> Counts:
+    return np.zeros(shape, dtype=np.int64)

@@ -1,0 +1,83 @@
+"""Cross-recurrence along the diagonals near zero lag."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skabr.features.measures.compiled import kernel
+from skabr.features.measures.embedding import Floats
+
+Singles = NDArray[np.float32]
+
+
+def diagonal_profiles(
+    rows: NDArray[np.floating],
+    templates: NDArray[np.floating],
+    which: NDArray[np.integer],
+    *,
+    dimension: int,
+    delay: int,
+    radius: float,
+    max_lag: int,
+) -> Floats:
+    """The share of states that recur at each lag from ``-max_lag`` to ``max_lag``.
+
+    Row ``r`` is compared with the templates numbered ``which[r]``, in the maximum norm and in
+    single precision. At a positive lag the row is later than the template. The result has shape
+    ``(*which.shape, 2 * max_lag + 1)``.
+    """
+    n_samples = rows.shape[1]
+    n_pairs = n_samples - (dimension - 1) * delay - np.abs(np.arange(-max_lag, max_lag + 1))
+    if (
+        min(dimension, delay, max_lag + 1) < 1
+        or n_pairs.min() < 1
+        or (len(which), templates.shape[1]) != rows.shape
+        or ((which < 0) | (which >= len(templates))).any()
+    ):  # the kernel checks no index
+        raise ValueError("The rows, the templates and the embedding do not fit together.")
+    counts = np.empty((*which.shape, len(n_pairs)))
+    _count_recurrences(
+        np.ascontiguousarray(rows, dtype=np.float32),
+        np.ascontiguousarray(templates, dtype=np.float32),
+        np.ascontiguousarray(which, dtype=np.int64),
+        (int(dimension), int(delay), int(max_lag)),
+        np.float32(radius),
+        counts,
+        *np.zeros((2, n_samples + 128), dtype=np.uint8),
+    )
+    return counts / n_pairs
+
+
+@kernel()
+def _count_recurrences(
+    rows: Singles,
+    templates: Singles,
+    which: NDArray[np.int64],
+    settings: tuple[int, int, int],
+    radius: np.float32,
+    counts: Floats,
+    near: NDArray[np.uint8],
+    recurs: NDArray[np.uint8],
+) -> None:
+    # In the maximum norm two states recur when all their samples are near, so each pair of samples
+    # is compared once. Unsigned indices let the compiler vectorise the loops.
+    dimension, delay, max_lag = settings
+    for row in range(len(rows)):
+        for column in range(which.shape[1]):
+            template = which[row, column]
+            for lag in range(-max_lag, max_lag + 1):
+                later, earlier = np.uint64(max(lag, 0)), np.uint64(max(-lag, 0))
+                n_samples = rows.shape[1] - abs(lag)
+                n_states = n_samples - (dimension - 1) * delay
+                for i in range(np.uint64(n_samples)):
+                    near[i] = abs(rows[row, later + i] - templates[template, earlier + i]) < radius
+                padded = np.uint64((n_states + 127) & -128)
+                for i in range(padded):
+                    recurs[i] = near[i]
+                for coordinate in range(1, dimension):
+                    offset = np.uint64(coordinate * delay)
+                    for i in range(padded):
+                        recurs[i] &= near[offset + i]
+                total = np.uint32(0)
+                for i in range(np.uint64(n_states)):
+                    total = np.uint32(total + recurs[i])
+                counts[row, column, lag + max_lag] = total

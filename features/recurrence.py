@@ -1,0 +1,319 @@
+"""Recurrence quantification of a response, whole or in sliding windows."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from skabr.features.base import FeatureTransformer, Learns, flat_rows
+from skabr.features.measures import embedding
+from skabr.features.measures.recurrence import (
+    DURATIONS,
+    MAX_STATES,
+    MEASURES,
+    NORMS,
+    RULES,
+    Recurrence,
+    quantify,
+)
+from skabr.features.validation import (
+    Floats,
+    require_choice,
+    require_number,
+    require_samples,
+    require_subset,
+)
+from skabr.features.windows import stretch_of, whole_samples, window_names
+from skabr.recordings.errors import DataWarning, InputError
+
+__all__ = ["MEASURES", "RQA", "WindowedRQA"]
+
+_DELAY_ESTIMATORS = {
+    "auto": embedding.delay_by_autocorrelation,
+    "mutual_information": embedding.delay_by_mutual_information,
+}
+_MIN_STATES = 4
+
+
+class _Quantifier(FeatureTransformer):
+    """What the whole and the windowed analysis share."""
+
+    _costly = True
+    dimension: int | str
+    delay_ms: float | str
+    rule: str
+    threshold: float
+    theiler: int
+    measures: Sequence[str]
+    norm: str
+    min_diagonal: int
+    min_vertical: int
+    units: str
+    zscore: bool
+    start_ms: float | None
+    stop_ms: float | None
+
+    @property
+    def learns(self) -> Learns:
+        """``"waveforms"`` where the delay or the dimension is estimated."""
+        estimated = isinstance(self.delay_ms, str) or isinstance(self.dimension, str)
+        return "waveforms" if estimated else "nothing"
+
+    def _fit(self, values: Floats, y: Any) -> None:
+        self._check_parameters()
+        stretch = values[:, stretch_of(self)]
+        self.window_, self.step_ = self._window_and_step(stretch.shape[1])
+        self.delay_ = self._fit_delay(stretch)
+        self.dimension_ = self._fit_dimension(stretch)
+        self._check_states(self._recurrence().n_states(self.window_))
+
+    def _window_and_step(self, n_samples: int) -> tuple[int, int]:
+        raise NotImplementedError
+
+    def _check_parameters(self) -> None:
+        require_choice(self, "rule", RULES)
+        require_number(self, "threshold", above=0, at_most=None if self.rule == "fixed" else 1)
+        require_number(self, "theiler", whole=True, at_least=0)
+        require_subset(self, "measures", MEASURES)
+        require_choice(self, "norm", NORMS)
+        require_number(self, "min_diagonal", whole=True, at_least=1)
+        require_number(self, "min_vertical", whole=True, at_least=1)
+        require_choice(self, "units", ("samples", "ms"))
+        require_choice(self, "zscore", (True, False))
+        if isinstance(self.delay_ms, str):
+            require_choice(self, "delay_ms", _DELAY_ESTIMATORS)
+        if isinstance(self.dimension, str):
+            require_choice(self, "dimension", ("auto",))
+        else:
+            require_number(self, "dimension", whole=True, at_least=1, at_most=100)
+
+    def _fit_delay(self, stretch: Floats) -> int:
+        if not isinstance(self.delay_ms, str):
+            return whole_samples(self, "delay_ms")
+        delays = self._estimate("delay_ms", stretch, _DELAY_ESTIMATORS[self.delay_ms])
+        self.delays_ms_ = delays * self.axis_.period_ms
+        return int(np.nanmean(delays) + 0.5)
+
+    def _fit_dimension(self, stretch: Floats) -> int:
+        if not isinstance(self.dimension, str):
+            return int(self.dimension)
+        self.dimensions_ = self._estimate(
+            "dimension", stretch, lambda x: embedding.dimension_by_false_neighbours(x, self.delay_)
+        )
+        found = self.dimensions_[~np.isnan(self.dimensions_)]
+        commonest = int(np.bincount(found.astype(int)).argmax())
+        largest = 1 + 3 * self.window_ // 4 // self.delay_
+        if commonest > largest:
+            warnings.warn(
+                f"{type(self).__name__}: false neighbours give dimension {commonest}, whose states "
+                f"would span over three quarters of the window, so {largest} is used. Use a "
+                "longer window or a shorter delay.",
+                DataWarning,
+                stacklevel=2,
+            )
+        return min(commonest, largest)
+
+    def _estimate(self, name: str, stretch: Floats, estimator: Any) -> Floats:
+        flat = flat_rows(stretch)
+        estimates = np.full(len(stretch), np.nan)
+        estimates[~flat] = [estimator(x) for x in stretch[~flat]]
+        problem = f"{type(self).__name__}: {name}={getattr(self, name)!r} finds no estimate in"
+        cure = "Filter out slow drift, analyse a longer stretch, or give a number."
+        if np.isnan(estimates).all():
+            raise InputError(f"{problem} any response. {cure}")
+        if (failed := np.flatnonzero(np.isnan(estimates) & ~flat)).size:
+            rows = ", ".join(map(str, failed))
+            message = f"{problem} rows {rows} (counted from 0), so the others decide. {cure}"
+            warnings.warn(message, DataWarning, stacklevel=2)
+        return estimates
+
+    def _check_states(self, n_states: int) -> None:
+        name = type(self).__name__
+        needed = max(_MIN_STATES, self.theiler + 2, self.min_diagonal, self.min_vertical)
+        if n_states < needed:
+            n_samples = self.window_ - n_states + needed
+            raise InputError(
+                f"{name} needs at least {n_samples} samples "
+                f"({n_samples * self.axis_.period_ms:.4g} ms) in a plot, for {needed} states of "
+                f"dimension {self.dimension_} with a delay of {self.delay_} samples, but has "
+                f"{self.window_}. Use a longer window or response, or lower dimension, delay_ms, "
+                "theiler or the minimum line lengths."
+            )
+        if n_states > MAX_STATES:
+            raise InputError(
+                f"{name} would draw a plot of {n_states:,} states, and the limit is "
+                f"{MAX_STATES:,}. Resample the responses, choose a stretch with start_ms and "
+                "stop_ms, or use WindowedRQA with a short window."
+            )
+        if self.rule in ("rate", "neighbours") and self.threshold * n_states < 1.5:
+            raise InputError(
+                f"{name}: with threshold={self.threshold:g}, each of the {n_states} states of a "
+                f"plot recurs with little but itself. Raise it above {1.5 / n_states:.2g}, or use "
+                "a longer window or response."
+            )
+
+    def _recurrence(self) -> Recurrence:
+        return Recurrence(
+            self.dimension_, self.delay_, self.rule, self.threshold, self.norm, self.theiler
+        )
+
+    def _transform(self, values: Floats) -> Floats:
+        stretch, recurrence = values[:, stretch_of(self)], self._recurrence()
+        features = np.full((len(values), len(self.measures), len(self._starts_ms())), np.nan)
+        for row in np.flatnonzero(~flat_rows(stretch)):
+            x = stretch[row]
+            features[row] = quantify(
+                (x - x.mean()) / x.std() if self.zscore else x,
+                recurrence,
+                self.measures,
+                window=self.window_,
+                step=self.step_,
+                min_diagonal=self.min_diagonal,
+                min_vertical=self.min_vertical,
+            )
+        if self.units == "ms":
+            features[:, np.isin(self.measures, DURATIONS)] *= self.axis_.period_ms
+        return features.reshape(len(values), -1)
+
+    def _starts_ms(self) -> Floats:
+        times = self.axis_.times[stretch_of(self)]
+        return times[: len(times) - self.window_ + 1 : self.step_]
+
+    def _feature_spans(self) -> Floats:
+        spans = self._starts_ms()[:, None] + [0, (self.window_ - 1) * self.axis_.period_ms]
+        return np.tile(spans, (len(self.measures), 1))
+
+
+class RQA(_Quantifier):
+    """Recurrence quantification of the whole response, or of one stretch of it.
+
+    The columns are the ``measures``; one that is undefined is NaN. A state spans
+    ``(dimension - 1) * delay_ms``, and the response must hold from 15 (at the default threshold)
+    to 65,536 states. Time and memory grow with the square of that number.
+
+    Parameters
+    ----------
+    dimension : int or "auto"
+        Coordinates of a state. ``"auto"`` learns the commonest dimension that false nearest
+        neighbours give for the training responses.
+    delay_ms : float, "auto" or "mutual_information"
+        Time between coordinates. ``"auto"`` learns the training responses' mean first zero of the
+        autocorrelation; ``"mutual_information"`` their mean first minimum of that.
+    rule : {"rate", "diameter", "neighbours", "fixed"}
+        What ``threshold`` is: the share of all pairs that recur; the radius as a share of the
+        largest distance in the stretch; the share of states that each state takes as neighbours;
+        or the radius itself. A pair recurs when it is strictly closer than the radius.
+    threshold : float
+    theiler : int
+        Cells fewer than this many samples from the diagonal are cleared before any measure. With
+        1, as in the paper, ``t2`` is far below the period of the response; with 0 it is the period.
+    measures : list of str
+        From ``rr det l lmax entr lam tt vmax t1 t2 rte clust trans``.
+    norm : {"max", "euclidean", "manhattan"}
+    min_diagonal, min_vertical : int
+        The shortest line, in samples. Raise them where ``det`` and ``lam`` saturate near 1.
+    units : {"samples", "ms"}
+        Of ``l``, ``lmax``, ``tt``, ``vmax``, ``t1`` and ``t2``.
+    zscore : bool
+        Whether a ``"fixed"`` radius is in standard deviations of the stretch, or else in µV. The
+        other rules do not depend on scale.
+    start_ms, stop_ms : float, optional
+        The stretch to analyse, both ends included.
+
+    Attributes
+    ----------
+    delay_, dimension_ : int
+        The embedding used, the delay in samples.
+    delays_ms_, dimensions_ : ndarray of shape (n_responses,)
+        Each training response's estimate, or NaN; only of a parameter that is learnt.
+
+    References
+    ----------
+    Marwan, Romano, Thiel and Kurths (2007), Physics Reports 438, 237-329.
+    """
+
+    def __init__(
+        self,
+        dimension: int | str = 5,
+        delay_ms: float | str = 2.03,
+        rule: str = "rate",
+        threshold: float = 0.1,
+        theiler: int = 1,
+        measures: Sequence[str] = MEASURES,
+        *,
+        norm: str = "max",
+        min_diagonal: int = 2,
+        min_vertical: int = 2,
+        units: str = "samples",
+        zscore: bool = True,
+        start_ms: float | None = None,
+        stop_ms: float | None = None,
+    ) -> None:
+        self.dimension, self.delay_ms, self.norm = dimension, delay_ms, norm
+        self.rule, self.threshold, self.theiler, self.zscore = rule, threshold, theiler, zscore
+        self.min_diagonal, self.min_vertical = min_diagonal, min_vertical
+        self.measures, self.units, self.start_ms, self.stop_ms = measures, units, start_ms, stop_ms
+
+    def _window_and_step(self, n_samples: int) -> tuple[int, int]:
+        return n_samples, 1
+
+    def _feature_names(self) -> list[str]:
+        return list(self.measures)
+
+    def _feature_spans(self) -> Floats:
+        whole = self.start_ms is None and self.stop_ms is None
+        return super()._feature_spans() * (np.nan if whole else 1)
+
+
+class WindowedRQA(_Quantifier):
+    """Recurrence quantification in sliding windows; by default, the T2 of Jafarpisheh et al.
+
+    A window is embedded inside itself, so it holds ``(dimension - 1) * delay_ms`` less than its
+    length in states. The response is z-scored once, and must be at least one window long. Columns
+    run through the windows for each measure in turn, and are named by the window's start, as in
+    ``t2_20.0ms``. The other parameters and the attributes are those of `RQA`.
+
+    Parameters
+    ----------
+    window_ms, step_ms : float
+        The length of a window, and the time from one to the next. At 19,200 Hz the defaults are
+        the paper's 420 and 42 samples, and the delay is its 39.
+
+    References
+    ----------
+    Jafarpisheh et al. (2015), doi 10.1016/j.anl.2015.06.003.
+    """
+
+    def __init__(
+        self,
+        dimension: int | str = 5,
+        delay_ms: float | str = 2.03,
+        window_ms: float = 21.875,
+        step_ms: float = 2.1875,
+        rule: str = "rate",
+        threshold: float = 0.1,
+        theiler: int = 1,
+        measures: Sequence[str] = ("t2",),
+        *,
+        norm: str = "max",
+        min_diagonal: int = 2,
+        min_vertical: int = 2,
+        units: str = "samples",
+        zscore: bool = True,
+        start_ms: float | None = None,
+        stop_ms: float | None = None,
+    ) -> None:
+        self.window_ms, self.step_ms = window_ms, step_ms
+        self.dimension, self.delay_ms, self.norm = dimension, delay_ms, norm
+        self.rule, self.threshold, self.theiler, self.zscore = rule, threshold, theiler, zscore
+        self.min_diagonal, self.min_vertical = min_diagonal, min_vertical
+        self.measures, self.units, self.start_ms, self.stop_ms = measures, units, start_ms, stop_ms
+
+    def _window_and_step(self, n_samples: int) -> tuple[int, int]:
+        window = whole_samples(self, "window_ms")
+        require_samples(self, n_samples, window, f"a window of {self.window_ms:g} ms")
+        return window, min(whole_samples(self, "step_ms"), n_samples)
+
+    def _feature_names(self) -> list[str]:
+        return window_names(self.measures, self._starts_ms())

@@ -1,0 +1,43 @@
+"""Stretches and sliding windows of a response, from parameters in milliseconds."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from skabr.features.validation import Floats, require_number
+from skabr.recordings.errors import InputError
+
+
+def whole_samples(step: Any, name: str) -> int:
+    """A duration among the parameters of ``step``, as at least one sample."""
+    require_number(step, name, above=0)
+    n_samples = step.axis_.samples(getattr(step, name))
+    if n_samples < 1:
+        raise InputError(
+            f"{type(step).__name__}: {name} is {getattr(step, name):g}, which rounds to no sample "
+            f"at {step.axis_.sfreq:g} Hz. Make it at least {step.axis_.period_ms:.3g}."
+        )
+    return n_samples
+
+
+def stretch_of(step: Any) -> slice:
+    """The samples from ``step.start_ms`` to ``step.stop_ms``."""
+    require_number(step, "start_ms", optional=True)
+    require_number(step, "stop_ms", optional=True)
+    span = step.axis_.span(step.start_ms, step.stop_ms)
+    if span.stop - span.start < 2:
+        raise InputError(
+            f"{type(step).__name__}: start_ms={step.start_ms} and stop_ms={step.stop_ms} leave "
+            f"nothing of the response, which has {step.axis_}. Choose a stretch inside it."
+        )
+    return span
+
+
+def window_names(prefixes: Iterable[str], starts_ms: Floats) -> list[str]:
+    """``t2_20.0ms`` for each prefix and start, with more decimals where one would repeat a name."""
+    decimals = 1
+    while len(np.unique(starts_ms.round(decimals))) < len(starts_ms):
+        decimals += 1
+    starts = [f"{start + 0.0:.{decimals}f}" for start in starts_ms.round(decimals)]
+    return [f"{prefix}_{start}ms" for prefix in prefixes for start in starts]
