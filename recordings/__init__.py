@@ -3,6 +3,23 @@
 from skabr.recordings.axis import Axis
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import DataWarning, InputError
-from skabr.recordings.reading import read
+from skabr.recordings.public import load_human_syllables
+from skabr.recordings.quality import check_quality
+from skabr.recordings.reading import combined_responses, read
+from skabr.recordings.simulator import simulate, synthesize
+from skabr.recordings.stimulus import Stimulus, read_stimulus
 
-__all__ = ["Axis", "DataWarning", "InputError", "Recordings", "read"]
+__all__ = [
+    "Axis",
+    "DataWarning",
+    "InputError",
+    "Recordings",
+    "Stimulus",
+    "check_quality",
+    "combined_responses",
+    "load_human_syllables",
+    "read",
+    "read_stimulus",
+    "simulate",
+    "synthesize",
+]

@@ -1,27 +1,183 @@
 """Read responses from a user's files."""
 
+import warnings
+from dataclasses import replace
+from os import PathLike
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from skabr.recordings.axis import axis_from_times
 from skabr.recordings.container import Recordings
-from skabr.recordings.errors import InputError
+from skabr.recordings.errors import DataWarning
+from skabr.recordings.formats import collection
+from skabr.recordings.formats.block import Block, Doubt, naming
+from skabr.recordings.formats.detect import Format, Manifest, detect, read_file
+from skabr.recordings.formats.labels import unify_spellings
+from skabr.recordings.formats.merging import on_one_axis
+from skabr.recordings.formats.options import Options, parse_options
+from skabr.recordings.formats.selection import PLACES, chosen, combined_rows, only
+from skabr.recordings.public import HUMAN_SYLLABLES, load_human_syllables
+
+# The formats that an option can affect; any other option affects all.
+_SCOPE = {
+    **dict.fromkeys(["unit", "gain", "time_unit", "layout", "variable"], ("table", "arrays")),
+    **dict.fromkeys(["labels", "time_variable"], ("arrays",)),
+}
 
 
-def read(path: str | Path, **options: object) -> Recordings:
-    """Read a table of ``subject``, labels, then a column for each time in milliseconds."""
-    if not Path(path).is_file():
-        raise InputError(f"{path} does not exist. Check the name and the folder.")
-    if options:
-        raise InputError(f"{path}: a plain table takes no option {next(iter(options))!r}.")
-    table = pd.read_csv(path, dtype={"subject": str}, encoding="utf-8-sig")
-    times = pd.to_numeric(table.columns, errors="coerce")
-    axis = axis_from_times(times[times.notna()])
-    values, meta = table.loc[:, times.notna()], table.loc[:, times.isna()]
-    return Recordings.from_array(values, axis.sfreq, axis.start_ms, meta)
+def read(path: str | PathLike[str], **options: Any) -> Recordings:
+    """Read a table, a device's export, an array file, continuous EEG, a manifest or a folder.
+
+    The format is told from the content. One export gives every stored response; a manifest or a
+    folder gives the combined response of each record. ``.notes`` says how the data were
+    understood. Messages call an option ``read.NAME``, as a study and ``--set`` do.
+
+    Parameters
+    ----------
+    path : str or path
+        ``"human-syllables"`` is the public data set, unless a file has that name.
+    encoding, decimal, sheet : str
+        A table's code page, decimal sign and worksheet.
+    layout : {"rows", "columns", "long"}
+        A response a row, a response a column, or a sample a row.
+    subject_column : str
+        The column that names the person, if not ``subject``, ``participant`` or ``id``.
+    keep_case : bool
+        Keep labels apart that differ only in case.
+    unit : {"V", "mV", "uV", "nV"}
+    time_unit : {"s", "ms", "us"}
+        Units of a table or an array.
+    gain : float
+        The amplifier's gain, by which a table's or an array's values are divided.
+    sfreq, start_ms : float
+        Rate in Hz and time of the first sample, for a file that holds no times.
+    variable, time_variable : str
+        The arrays that hold the responses and the times, such as ``data.average``.
+    labels : dict
+        The array for each column of labels, such as ``{"subject": "P", "syllable": "Y"}``.
+    pattern : str
+        Labels in the names of a folder's files, such as ``"{subject}_{syllable}.txt"``.
+    subjects : str or path
+        A spreadsheet with one row a person, whose columns are added to the labels.
+    record, bank, channel : value or list
+        Which of an export's responses to take.
+    select : dict
+        Keep the responses with these labels, such as ``{"syllable": ["ba", "da"]}``.
+    resample_hz : float
+        Resample all responses at this rate onto the span that they share.
+    **options
+        For continuous EEG, those of ``from_mne``.
+
+    Raises
+    ------
+    InputError
+        Naming the file, the cause, and the option that settles it.
+    """
+    checked = check_options(options)
+    blocks = read_blocks(Path(path), checked)
+    with naming(path):
+        return assemble(blocks, checked)
 
 
 def combined_responses(data: Recordings) -> Recordings:
-    """The responses that a study takes by default: of a plain table, all."""
-    return data
+    """What a study takes: of an export, each record's combined response; of a table, all."""
+    rows = combined_rows(data.meta)
+    if rows is None:
+        return data
+    taken = data.select(rows)
+    note = f"Of {len(data)} stored responses, the {len(taken)} combined ones were taken."
+    notes = data.notes if rows.all() else (*data.notes, note)
+    return Recordings(taken.waveforms, taken.meta.drop(columns="combined"), notes)
+
+
+def check_options(options: dict[str, Any]) -> Options:
+    return parse_options(options, ())
+
+
+def read_blocks(path: Path, options: Options) -> list[Block]:
+    """The chosen responses with their labels, each still on its own time axis."""
+    with naming(path):
+        path = path.expanduser()
+        files, notes = _files(path, options)
+        blocks = [block for _, found in files for block in found]
+        if options.subjects:
+            near = (path if path.is_dir() else path.parent) / options.subjects
+            table = near if near.exists() else options.subjects.expanduser()
+            blocks = collection.with_subject_table(blocks, table, options)
+        formats = {found for found, _ in files}
+        places = {name: getattr(options, name) for name in PLACES}
+        if "continuous" in formats:  # that reader has chosen the channel already
+            del places["channel"]
+        wanted = {name: value for name, value in places.items() if value is not None}
+        blocks = chosen(blocks, wanted | options.select)
+        if notes is not None:
+            blocks = _combined_of_each_file(blocks)
+    notes = [*(notes or []), *_idle_options(options, formats)]
+    return [replace(blocks[0], notes=(*notes, *blocks[0].notes)), *blocks[1:]]
+
+
+def _files(
+    path: Path, options: Options
+) -> tuple[list[tuple[Format, list[Block]]], list[str] | None]:
+    """The responses of each file, and notes on the manifest or folder if there is one."""
+    if str(path) == HUMAN_SYLLABLES and not path.exists():
+        data = load_human_syllables()
+        return [
+            ("table", [Block(data.waveforms.to_numpy(), data.axis, data.meta, data.notes)])
+        ], None
+    if path.is_dir():
+        if options.pattern is None and (path / "manifest.csv").is_file():
+            return _files(path / "manifest.csv", options)
+        entries, notes = collection.folder_entries(path, options)
+    else:
+        found = detect(path)
+        content = read_file(path, found, options)
+        if not isinstance(content, Manifest):
+            return [(found, collection.with_subjects(content, path, found))], None
+        entries, notes = collection.manifest_entries(path, content, options)
+        options = options.model_copy(update={"sheet": None})
+    return list(collection.read_entries(entries, options)), notes
+
+
+def _combined_of_each_file(blocks: list[Block]) -> list[Block]:
+    taken = []
+    for block in blocks:
+        with naming(block.source):
+            rows = combined_rows(block.meta)
+        if rows is not None:
+            note = "Of each record, the combined response was taken unless a bank was named."
+            meta = block.meta.drop(columns="combined")
+            notes = block.notes if rows.all() else (*block.notes, note)
+            block = only(replace(block, meta=meta, notes=notes), rows)
+        taken.append(block)
+    return taken
+
+
+def _idle_options(options: Options, formats: set[Format]) -> list[str]:
+    given = options.model_dump(exclude_defaults=True)
+    idle = [name for name in given if name in _SCOPE and formats.isdisjoint(_SCOPE[name])]
+    if "continuous" not in formats:
+        idle += [name for name in options.continuous if name not in Options.model_fields]
+    return [Doubt(f"read.{name} does not apply to this format and was ignored.") for name in idle]
+
+
+def assemble(blocks: list[Block], options: Options) -> Recordings:
+    """Join the blocks, and give their doubts as one warning."""
+    blocks = on_one_axis(blocks, options.resample_hz)
+    meta = pd.concat([block.meta for block in blocks], ignore_index=True)
+    meta.insert(0, "subject", meta.pop("subject").astype("str"))
+    if "simulated" in meta and meta["simulated"].dtype == object:
+        meta["simulated"] = meta["simulated"].eq(True)
+    # A column that holds numbers in one file and text in another is text.
+    meta = meta.astype({name: "str" for name in meta if meta[name].dtype == object})
+    notes = [note for block in blocks for note in block.notes]
+    if not options.keep_case:
+        meta, changed = unify_spellings(meta)
+        notes += changed
+    if doubts := dict.fromkeys(note for note in notes if isinstance(note, Doubt)):
+        warnings.warn(" ".join(doubts), DataWarning, stacklevel=3)
+    values = np.vstack([block.values for block in blocks])
+    waveforms = pd.DataFrame(values, columns=blocks[0].axis.times, copy=False)
+    return Recordings(waveforms, meta, tuple(dict.fromkeys(map(str, notes))))

@@ -1,0 +1,187 @@
+"""Bio-logic Navigator Pro, "AEP to ASCII", with or without caption rows.
+
+The header identifies the patient. Only the cells named here are taken from it, and no message
+quotes it.
+"""
+
+import re
+from itertools import pairwise
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skabr.recordings.errors import InputError
+from skabr.recordings.formats.block import Block, Floats
+from skabr.recordings.formats.grid import to_grid
+from skabr.recordings.formats.labels import WAVES
+from skabr.recordings.formats.numbers import number, samples
+from skabr.recordings.formats.options import Options
+from skabr.recordings.formats.text import Row, decode_loosely, split_rows
+from skabr.recordings.formats.units import checked_axis, with_options
+
+_BANK = re.compile(r"Chan\s*(\d{1,3})\s+Bank\s*(\d{1,3})", re.IGNORECASE)
+_INSERT_DELAY_MS = 0.8
+_MEAN_BANK, _DIFFERENCE_BANK = 10, 11
+# Where a child's or an adult's V A C D E F O fall in a response to the 40 ms /da/.
+_DA40_MARKS_MS = ((4.5, 10), (5, 12), (15, 21.5), (20, 27), (28, 35), (37, 44), (45, 53))
+_AGAIN = "Export it again with 'AEP to ASCII'."
+
+
+def is_biologic(head: str) -> bool:
+    captions = re.search(r"Epoch \(ms\).{1,6}Points", head, flags=re.IGNORECASE)
+    # In a user's table, a bank would be a label among other cells, not the start of a line.
+    return bool(captions or re.search(rf'[\r\n][" ]*{_BANK.pattern}', head, flags=re.IGNORECASE))
+
+
+def read_biologic(path: Path, options: Options) -> list[Block]:
+    text = decode_loosely(path.read_bytes()).replace("\ufeff", "")
+    header = re.sub(r'"[^"\n]*"', "", text[:2000]).splitlines()[:4]
+    delimiter = max("\t;,", key="".join(header).count)
+    rows = list(split_rows(text, delimiter))
+    # A record starts with the first line of text after the samples of the one before.
+    is_sample = [_is_sample_row(cells) for _, cells in rows]
+    starts = [0] + [
+        place
+        for place in range(1, len(rows))
+        if is_sample[place - 1] and not is_sample[place] and _starts_record(rows[place : place + 4])
+    ]
+    return [
+        _record(rows[first:last], record, delimiter, options)
+        for record, (first, last) in enumerate(pairwise([*starts, len(rows)]), start=1)
+    ]
+
+
+def _is_sample_row(cells: list[str]) -> bool:
+    return all(np.isfinite(number(cell)) for cell in cells)
+
+
+def _starts_record(rows: list[Row]) -> bool:
+    captioned = rows[0][1][0].lower() == "patient id"
+    return captioned or (len(rows) == 4 and bool(_BANK.fullmatch(rows[3][1][0])))
+
+
+def _under(rows: list[Row], caption: str) -> list[list[str]]:
+    """The caption row that starts so, and all rows after it."""
+    for place, (_, cells) in enumerate(rows):
+        if cells[0].lower().replace(" ", "").startswith(caption):
+            return [cells for _, cells in rows[place:]]
+    return []
+
+
+def _record(rows: list[Row], record: int, delimiter: str, options: Options) -> Block:
+    banked = [place for place, (_, cells) in enumerate(rows) if _BANK.fullmatch(cells[0])]
+    if not banked or banked[0] < 2:
+        raise InputError(f"Record {record} of this Bio-logic export is cut short. {_AGAIN}")
+    header, body = rows[: banked[-1] + 1], rows[banked[-1] + 1 :]
+    if captions := _under(header, "testtype"):
+        test, stimulus = captions[1], [*_under(header, "ear"), [], []][1]
+        banks = header[-1][1]
+        latencies = _under(header[:-1], "latency")
+        ends = [n for n, cells in enumerate(latencies) if cells[0].lower().startswith("amplitude")]
+        mark_names, *mark_rows = latencies[: ends[0] if ends else None] or [[]]
+    else:
+        test, stimulus = header[banked[0] - 2][1], header[banked[0] - 1][1]
+        mark_names, mark_rows = [], [header[place][1] for place in banked]
+        names_only = all(_BANK.fullmatch(cell) for cell in mark_rows[-1])
+        several = names_only and len(mark_rows[-1]) > 1
+        banks = mark_rows[-1] if several else list(dict.fromkeys(row[0] for row in mark_rows))
+    epoch_ms, points, pre_ms = (number(cell) for cell in [*test, *[""] * 6][3:6])
+    named = [match for match in map(_BANK.fullmatch, banks) if match]
+    if not (epoch_ms > 0 and points >= 2 and np.isfinite(pre_ms)) or len(named) != len(banks):
+        raise InputError(
+            f"The header of record {record} gives no valid epoch, points, start or banks. {_AGAIN}"
+        )
+    if len(body) != points:
+        raise InputError(
+            f"Record {record} claims {points:,.0f} points but holds {len(body):,}, so the file is "
+            f"cut short or damaged. {_AGAIN}"
+        )
+    values = _samples(body, len(banks), delimiter)
+
+    ear, transducer, sound, _, level = [*stimulus, *[""] * 5][:5]
+    delay = _INSERT_DELAY_MS if "insert" in transducer.lower() else 0.0
+    axis = checked_axis(pre_ms - delay, 1000 * points / epoch_ms, len(body))
+    moved, notes = with_options(axis, options)
+    notes.append(
+        f"Times allow for the insert earphone's delay of {delay} ms."
+        if delay
+        else "The transducer is no insert earphone, so times allow for no delay."
+    )
+    common = {
+        "ear": ear.lower() if ear.lower() in ("left", "right", "both", "binaural") else None,
+        "stimulus": _stimulus_name(sound),
+        "level_db": number(level.partition(" ")[0]),
+    }
+    sweeps = {
+        tuple(row[:2]): number(row[2]) for row in _under(header, "channel")[1:] if len(row) > 2
+    }
+    marks = {
+        row[0]: _marks(row[1:], mark_names[1:], moved.start_ms - axis.start_ms) for row in mark_rows
+    }
+    meta = pd.DataFrame(
+        {"record": record, "channel": int(bank[1]), "bank": int(bank[2])}
+        | common
+        | {"sweeps": sweeps.get(bank.groups(), np.nan)}
+        | marks.get(bank[0], {})
+        for bank in named
+    ).dropna(axis="columns", how="all")
+    if not mark_names and any(marks.values()):
+        notes.append(
+            "The marks have no names in the file. Those that fit the 40 ms /da/ are latency_V to "
+            "latency_O, and others are numbered."
+        )
+    values, meta, bank_notes = _with_combined(values, meta)
+    return Block(values, moved, meta, ("Read as a Bio-logic ASCII export.", *notes, *bank_notes))
+
+
+def _samples(body: list[Row], n_banks: int, delimiter: str) -> Floats:
+    if n_banks == 1 and delimiter == ",":  # a decimal comma splits a lone value in two
+        body = [(line, [",".join(cells)]) for line, cells in body]
+    for line, cells in body:
+        if len(cells) != n_banks:
+            raise InputError(f"Line {line} holds {len(cells)} values for {n_banks} banks. {_AGAIN}")
+    grid = to_grid(body, "")
+    return samples(grid.cells, None, lambda row, _: f"line {grid.lines[row]}").T
+
+
+def _stimulus_name(sound: str) -> str | None:
+    """Without the folders of a custom stimulus, which can hold a user's name."""
+    if sound.lower().startswith("custom") or "\\" in sound:
+        return PureWindowsPath(sound.partition(":")[2].strip()).stem or None
+    return sound if re.search("click|tone|burst|chirp", sound, flags=re.IGNORECASE) else None
+
+
+def _marks(cells: list[str], names: list[str], shift_ms: float) -> dict[str, Any]:
+    """Only a mark that is surely a wave of the speech response is called ``latency_…``."""
+    marked = {place: ms for place, ms in enumerate(map(number, cells)) if np.isfinite(ms)}
+    if not any(names):
+        fits = all(
+            place < len(WAVES) and _DA40_MARKS_MS[place][0] <= ms <= _DA40_MARKS_MS[place][1]
+            for place, ms in marked.items()
+        )
+        names = list(WAVES) if fits else []
+    speech = "A" in names
+    labels = {}
+    for place, ms in marked.items():
+        name = names[place] if place < len(names) else ""
+        name = name if re.fullmatch("[A-Z]{1,3}[0-9]?", name) else str(place + 1)
+        is_wave = name in tuple(WAVES) and (speech or 0 < ms < 15)
+        labels[f"latency_{name}" if is_wave else f"mark_{name.lower()}"] = ms + shift_ms
+    return labels
+
+
+def _with_combined(values: Floats, meta: pd.DataFrame) -> tuple[Floats, pd.DataFrame, list[str]]:
+    """Mark the bank of each channel that a study takes, and compute it where it is not stored."""
+    notes = []
+    for channel, rows in meta.groupby("channel"):
+        if sorted(set(rows["bank"]) - {_DIFFERENCE_BANK}) == [1, 2]:
+            pair = rows.index[rows["bank"].isin([1, 2])]
+            values = np.vstack([values, values[pair].mean(axis=0)])
+            shared = meta.columns.intersection(["record", "ear", "stimulus", "level_db"])
+            added = meta.loc[pair[:1], shared].assign(channel=channel, bank=_MEAN_BANK)
+            meta = pd.concat([meta, added], ignore_index=True)
+            notes.append("Bank 10 is not stored and was computed as the mean of banks 1 and 2.")
+    alone = meta.groupby("channel")["bank"].transform("size") == 1
+    return values, meta.assign(combined=alone | (meta["bank"] == _MEAN_BANK)), notes

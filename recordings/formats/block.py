@@ -1,0 +1,86 @@
+"""What a reader returns, and the limits that it keeps to."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from zipfile import ZipFile
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from skabr.recordings.axis import Axis
+from skabr.recordings.errors import InputError
+
+Floats = NDArray[np.float64]
+
+MAX_BYTES = 2_000_000_000
+MAX_VALUES = 100_000_000
+MAX_SFREQ = 1_000_000.0
+MAX_START_MS = 1e7
+
+
+class Doubt(str):
+    """A note that the user must see: ``read`` also gives it as a warning."""
+
+
+@dataclass(frozen=True)
+class Block:
+    """Responses of one file that share a time axis. ``meta`` may still lack ``subject``."""
+
+    values: Floats
+    axis: Axis
+    meta: pd.DataFrame
+    notes: tuple[str, ...] = ()
+    source: str = ""
+
+
+def check_size(amount: int, limit: int, what: str) -> None:
+    if amount > limit:
+        raise InputError(
+            f"It claims to hold {amount:,} {what}, and the limit is {limit:,}. "
+            "If it is not damaged, split it into smaller files."
+        )
+
+
+def check_unpacked_size(path: Path) -> None:
+    with ZipFile(path) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+    check_size(size, MAX_BYTES, "bytes when unpacked")
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Put the file's name before any error, so that no reader needs to."""
+    try:
+        yield
+    except InputError as error:
+        if str(source) in str(error):
+            raise
+        raise InputError(f"{source}: {error}") from None
+    except OSError as error:
+        raise InputError(
+            f"{source} cannot be opened: {error.strerror}. Check that you may read it, "
+            "and close it in other programs."
+        ) from None
+
+
+@contextmanager
+def parsing(kind: str) -> Iterator[None]:
+    """Another library's parser meets a damaged file with any exception, which may quote it."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception:
+        raise InputError(
+            f"This {kind} is damaged or cut short. Copy it or save it again."
+        ) from None
+
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    """The first few of some names, for a message."""
+    texts = [str(name) for name in names]
+    more = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more

@@ -1,0 +1,155 @@
+"""Tell a file's format from its content, and hand it to that reader."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Literal
+from zipfile import ZipFile
+
+from skabr.recordings.errors import InputError
+from skabr.recordings.formats import neuroscan
+from skabr.recordings.formats.arrays import NPY_MARK, read_arrays
+from skabr.recordings.formats.biologic import is_biologic, read_biologic
+from skabr.recordings.formats.block import MAX_BYTES, Block, check_size, listed, naming, parsing
+from skabr.recordings.formats.grid import ZIP_MARK, Grid, read_grids
+from skabr.recordings.formats.ihs import is_ihs, read_ihs
+from skabr.recordings.formats.labels import bare
+from skabr.recordings.formats.layout import find_layout
+from skabr.recordings.formats.options import Options
+from skabr.recordings.formats.table import read_table
+from skabr.recordings.formats.text import decode_loosely, is_text
+
+Format = Literal["table", "arrays", "biologic", "ihs", "neuroscan", "continuous", "stimulus"]
+
+_READERS = {
+    "arrays": read_arrays,
+    "biologic": read_biologic,
+    "ihs": read_ihs,
+    "neuroscan": neuroscan.read_neuroscan,
+}
+_HEAD_BYTES = 65_536
+_FILE_COLUMNS = ("file", "filename", "path", "filepath", "files")
+_REFUSED = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Office file. Save it as .xlsx or CSV",
+    b"%PDF": "a PDF, which holds no samples. Export the responses as text",
+    b"\x1f\x8b": "compressed. Unpack it first",
+    b"\x80\x04": "a Python pickle, which could run code. Save the responses as CSV or .npy",
+    b"\x80\x05": "a Python pickle, which could run code. Save the responses as CSV or .npy",
+}
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """A table that lists files: its header is row ``header``, and ``column`` names the files."""
+
+    grid: Grid
+    header: int
+    column: int
+
+
+def detect(path: Path) -> Format:
+    if not path.is_file():
+        raise InputError(f"{path} does not exist or is not a file. Check the name and the folder.")
+    with naming(path):
+        with path.open("rb") as file:
+            head = file.read(_HEAD_BYTES)
+        if not head:
+            raise InputError("It is empty. Export or save it again.")
+        found = _by_content(path, head)
+        if found != "continuous":
+            check_size(path.stat().st_size, MAX_BYTES, "bytes")
+        return found
+
+
+def _by_content(path: Path, head: bytes) -> Format:
+    if head.startswith(NPY_MARK):
+        return "arrays"
+    if head.startswith(ZIP_MARK):
+        return _archive(path)
+    if head[8:12] == b"WAVE":
+        return "stimulus"
+    if head.startswith(neuroscan.MARK) and not is_text(head):
+        return "neuroscan"
+    if head.startswith((b"MATLAB", b"\x89HDF")) and not is_text(head):
+        return "arrays"
+    for mark, cause in _REFUSED.items():
+        if head.startswith(mark):
+            raise InputError(f"It is {cause}.")
+    if not is_text(head):
+        raise InputError(
+            "It is damaged, or in none of the known formats: a table (CSV, text, xlsx), Bio-logic "
+            "or SmartEP text, Neuroscan .avg, .npy, .npz, .mat, or continuous EEG. "
+            "Export it as one of these."
+        )
+    text = decode_loosely(head)
+    return "ihs" if is_ihs(text) else "biologic" if is_biologic(text) else "table"
+
+
+def _archive(path: Path) -> Format:
+    with parsing("workbook or archive"), ZipFile(path) as archive:
+        names = archive.namelist()
+    if any(name.startswith("xl/") for name in names):
+        return "table"
+    if names and all(name.endswith(".npy") for name in names):
+        return "arrays"
+    raise InputError(
+        "It is an archive, but neither an .xlsx workbook nor an .npz file. Unpack it, "
+        "or save the table as .xlsx or CSV."
+    )
+
+
+def read_file(path: Path, found: Format, options: Options) -> list[Block] | Manifest:
+    with naming(path):
+        if found == "stimulus":
+            raise InputError("It is a sound, not a response. Give a file of responses.")
+        if found == "continuous":
+            blocks = _continuous(path, options)
+        elif found == "table":
+            content = _table(path, options)
+            if isinstance(content, Manifest):
+                return content
+            blocks = content
+        else:
+            blocks = _READERS[found](path, options)
+    return [replace(block, source=str(path)) for block in blocks]
+
+
+def _continuous(path: Path, options: Options) -> list[Block]:
+    from skabr.recordings.continuous import read_continuous
+
+    data = read_continuous(path, **options.continuous)
+    return [Block(data.waveforms.to_numpy(), data.axis, data.meta, data.notes)]
+
+
+def _table(path: Path, options: Options) -> list[Block] | Manifest:
+    grids = read_grids(path, options)
+    manifests = [each for each in map(_as_manifest, grids) if each]
+    tables = [(grid, layout) for grid in grids if (layout := find_layout(grid, options))]
+    if len(tables) > 1 or (not tables and len(manifests) > 1):
+        sheets = [grid.sheet for grid, _ in tables] or [each.grid.sheet for each in manifests]
+        raise InputError(f"Several sheets hold data: {listed(sheets)}. Set read.sheet to one.")
+    if tables:
+        blocks = read_table(*tables[0], options)
+        if len(grids) == 1:
+            return blocks
+        note = f"Of its {len(grids)} sheets, only one holds responses, and that one was read."
+        return [replace(block, notes=(*block.notes, note)) for block in blocks]
+    if manifests:
+        return manifests[0]
+    raise NoResponses(
+        "No responses were found in it. A table needs a column 'subject' and a column for each "
+        "time (headed -20.0, -19.8, ...), or a column 'time'; a manifest needs a column 'file'. "
+        "If it is a device's export, it is cut short or in an unknown format."
+    )
+
+
+class NoResponses(InputError):
+    """A readable table that holds something else, such as a list of subjects."""
+
+
+def _as_manifest(grid: Grid) -> Manifest | None:
+    for row, cells in enumerate(grid.cells[:10, :200].tolist()):
+        names = [bare(cell) if not cell.endswith(":") else "" for cell in cells]
+        for wanted in _FILE_COLUMNS:
+            if wanted in names:
+                return Manifest(grid, row, names.index(wanted))
+    return None

@@ -1,0 +1,162 @@
+"""Subjects, labels and covariates from the text of a table."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from skabr.recordings.errors import InputError
+from skabr.recordings.formats.block import Doubt, listed
+from skabr.recordings.formats.grid import TEXT
+from skabr.recordings.formats.numbers import decimal_sign, numbers
+from skabr.recordings.formats.options import Options, nearest
+
+WAVES = "VACDEFO"
+
+_PERSON = "(subject|subj|sub|participant|patient|animal|listener|person)s?"
+# The best name first, for a table that has several of them.
+_SUBJECT_NAMES = [
+    re.compile(name)
+    for name in (
+        "subject",
+        "(subject|participant)s?(id|no|nr|number|code)?",
+        f"{_PERSON}(id|no|nr|number|code)?",
+        "id|sid|pid|code",
+    )
+]
+_PERSONAL = re.compile(
+    "(first|last|full|given|family|sur|patient|participant|subject)?name|"
+    "birth(date|day)|dateofbirth|dob|mrn|medicalrecord(number)?|national(id|code)|e?mail|phone"
+)
+_MARK = re.compile(rf"(?:latency(?:wave)?([{WAVES}])|(?:wave)?([{WAVES}])latency)(?:ms)?", re.I)
+# The apostrophe that keeps a spreadsheet from running a label as a formula.
+_GUARDED = re.compile(r"'+[=+\-@\t\r]")
+_INVISIBLE = " \u00a0\u200b\u200e\u200f\u202a\u202b\u202c\u2060\ufeff"
+_NO_LABEL = {"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL"}
+_NO_NUMBER = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", ".", "?", "absent"}
+_TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False, "": False}
+# Arabic and Persian keyboards give different codes for the same two letters.
+_PERSIAN = str.maketrans("يك", "یک")
+
+
+def clean(cell: str) -> str:
+    text = unicodedata.normalize("NFC", cell).strip(_INVISIBLE).strip()
+    return text[1:] if _GUARDED.match(text) else text
+
+
+def bare(name: str) -> str:
+    """A column's name without case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", name.lower())
+
+
+def folded(label: object) -> str:
+    """What two spellings of one label have in common."""
+    return " ".join(str(label).casefold().translate(_PERSIAN).split())
+
+
+def column_name(cell: str) -> str:
+    if mark := _MARK.fullmatch(bare(cell)):
+        return f"latency_{(mark[1] or mark[2]).upper()}"
+    return " ".join(clean(cell).lower().split())
+
+
+def find_subject(names: Iterable[str], options: Options) -> int | None:
+    """The place of the column that names the person."""
+    plain = [bare(name) for name in names]
+    if options.subject_column and bare(options.subject_column) in plain:
+        return plain.index(bare(options.subject_column))
+    for spelling in _SUBJECT_NAMES:
+        for place, name in enumerate(plain):
+            if spelling.fullmatch(name):
+                return place
+    return None
+
+
+def is_counter(cells: Sequence[str]) -> bool:
+    """Whether the cells merely number the rows, as pandas and R do."""
+    return any(
+        all(cell == str(place) for place, cell in enumerate(cells, first)) for first in (0, 1)
+    )
+
+
+def label_frame(
+    columns: Iterable[tuple[str, Sequence[str]]],
+    places: Sequence[str],
+    options: Options,
+    *,
+    subject_optional: bool = False,
+) -> tuple[pd.DataFrame, list[str]]:
+    """Typed columns and notes on them. ``places`` says where each row stands, for messages."""
+    texts = [(column_name(name), [clean(cell) for cell in cells]) for name, cells in columns]
+    subject = find_subject([name for name, _ in texts], options)
+    if options.subject_column and subject is None and texts and not subject_optional:
+        choices = nearest(options.subject_column.lower(), [name for name, _ in texts])
+        raise InputError(f"It has no column '{options.subject_column}'. {choices}")
+    frame = pd.DataFrame(index=range(len(places)))
+    notes = []
+    for place, (name, cells) in enumerate(texts):
+        if place == subject:
+            if name != "subject":
+                notes.append(f"The column '{name}' names the subject.")
+            if "" in cells and not subject_optional:
+                raise InputError(
+                    f"The subject is missing at {places[cells.index('')]}. Fill it in."
+                )
+            frame.insert(0, "subject", pd.Series([cell or None for cell in cells], dtype="str"))
+            continue
+        if _PERSONAL.fullmatch(bare(name)):
+            notes.append(f"The column '{name}' identifies people and was left out.")
+            continue
+        if not name or name.startswith("unnamed:"):
+            if not any(cells) or is_counter(cells):
+                continue
+            name = f"column {place + 1}"
+        if name in frame or name == "subject":
+            raise InputError(f"Two columns are called '{name}'. Rename or remove one.")
+        frame[name] = typed(name, cells, options.decimal)
+    return frame, notes
+
+
+def typed(name: str, cells: Sequence[str], decimal: str | None) -> pd.Series:
+    """Numbers where every cell is one, and otherwise text. A blank is a missing value."""
+    if name in ("simulated", "combined") and all(cell.lower() in _TRUTH for cell in cells):
+        return pd.Series([_TRUTH[cell.lower()] for cell in cells], dtype=bool)
+    array = np.array(cells, dtype=TEXT)
+    present = np.array([cell.lower() not in _NO_NUMBER for cell in cells], dtype=bool)
+    is_code = any(re.fullmatch(r"0\d+|\d{16,}", cell) for cell in cells)
+    if not is_code and (present.any() or not any(cells) or name.startswith("latency_")):
+        values = np.full(len(cells), np.nan)
+        if all(re.fullmatch(r"[\d\s.,'٫eE+−–-]+", cell) for cell in array[present]):
+            values[present] = numbers(array[present], decimal or decimal_sign(array[present]))
+        if np.isfinite(values[present]).all():
+            whole = present.all() and all(re.fullmatch(r"[+-]?\d+", cell) for cell in cells)
+            return pd.Series(values.astype(int) if whole else values)
+    # Among BA and DA, NA is a syllable.
+    syllables = all(re.fullmatch("[A-Z]A|", cell) for cell in cells)
+    missing = {""} if syllables else _NO_LABEL
+    return pd.Series([None if cell in missing else cell for cell in cells], dtype="str")
+
+
+def unify_spellings(meta: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Give labels that differ only in case or spacing their commonest spelling."""
+    unified = meta.copy()
+    notes: list[str] = []
+    for name in meta.select_dtypes(include=["str", "object"]):
+        usual: dict[str, str] = {}
+        changes = {}
+        for label, _ in Counter(meta[name].dropna()).most_common():
+            if usual.setdefault(folded(label), label) != label:
+                changes[label] = usual[folded(label)]
+        if changes:
+            unified[name] = meta[name].replace(changes)
+            pairs = listed((f"'{old}' as '{new}'" for old, new in changes.items()), most=3)
+            notes.append(
+                Doubt(
+                    f"In the column '{name}', read {pairs}. "
+                    "If they differ, set read.keep_case=true."
+                )
+            )
+    return unified, notes

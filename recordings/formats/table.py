@@ -1,0 +1,279 @@
+"""Tables of responses: one a row, one a column, or one sample a row."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from skabr.recordings.errors import InputError
+from skabr.recordings.formats.block import Block, Doubt, Floats
+from skabr.recordings.formats.grid import Grid
+from skabr.recordings.formats.labels import bare, find_subject, is_counter, label_frame
+from skabr.recordings.formats.layout import (
+    Layout,
+    is_amplitude_name,
+    is_index_name,
+    is_time_name,
+    time_labels,
+)
+from skabr.recordings.formats.numbers import Cells, numbers, samples
+from skabr.recordings.formats.options import MICROVOLTS_IN, MILLISECONDS_IN, UNIT_NAMES, Options
+from skabr.recordings.formats.pattern import NamePattern
+from skabr.recordings.formats.units import (
+    axis_without_times,
+    microvolts,
+    samples_run_down,
+    stated_unit,
+    time_axis,
+)
+
+Columns = list[tuple[str, Sequence[str]]]
+
+
+def read_table(grid: Grid, layout: Layout, options: Options) -> list[Block]:
+    reader = {"rows": _rows, "columns": _columns, "long": _long, "bare": _bare}[layout.kind]
+    return reader(grid, layout, options)
+
+
+def _body(grid: Grid, header: int) -> Grid:
+    body = grid.below(header)
+    if not len(body.cells):
+        raise InputError("It has a header but no responses under it. Export it again.")
+    return body
+
+
+def _rows(grid: Grid, layout: Layout, options: Options) -> list[Block]:
+    header, body = grid.cells[layout.row], _body(grid, layout.row)
+    times, time_unit = time_labels(header)
+    timed = np.flatnonzero(np.isfinite(times))
+    untimed = np.flatnonzero(~np.isfinite(times))
+    for column in untimed[(untimed > timed[-1]) & (header[untimed] == "")]:
+        if (filled := body.cells[:, column] != "").any():
+            raise InputError(
+                f"Line {body.lines[filled.argmax()]} has more cells than the header. Put quotation "
+                "marks around any label that holds the separator, or complete the header."
+            )
+    axis, time_notes = time_axis(times[timed], time_unit, options)
+    together = slice(timed[0], timed[-1] + 1) if np.ptp(timed) == len(timed) - 1 else timed
+    values = samples(
+        body.cells[:, together],
+        options.decimal,
+        lambda row, column: f"line {body.lines[row]}, time {axis.times[column]:g} ms",
+    )
+    columns: Columns = [(header[column], body.cells[:, column].tolist()) for column in untimed]
+    meta, label_notes = label_frame(columns, [f"line {line}" for line in body.lines], options)
+    values, meta, unit_notes = _in_microvolts(values, meta, None, options)
+    notes = (f"Read as {grid.origin}, a response a row.", *label_notes, *time_notes, *unit_notes)
+    return [Block(values, axis, meta, notes)]
+
+
+def _in_microvolts(
+    values: Floats, meta: pd.DataFrame, stated: str | None, options: Options
+) -> tuple[Floats, pd.DataFrame, list[str]]:
+    """Convert by the unit in the header, or by a column that gives the unit of each response."""
+    name = next((name for name in ("unit", "units") if name in meta), None)
+    units = [UNIT_NAMES.get(str(cell).lower(), "") for cell in meta[name]] if name else [""]
+    if not set(units) <= set(MICROVOLTS_IN):
+        values, notes = microvolts(values, stated, options)
+        return values, meta, notes
+    converted, notes = np.empty_like(values), []
+    for unit in dict.fromkeys(units):
+        rows = np.array(units) == unit
+        converted[rows], unit_notes = microvolts(values[rows], unit, options)
+        notes += unit_notes
+    return converted, meta.drop(columns=name), notes
+
+
+def _columns(grid: Grid, layout: Layout, options: Options) -> list[Block]:
+    above = grid.cells[: layout.row]
+    body = _body(grid, layout.row - 1) if layout.row else grid
+    filled = np.flatnonzero((body.cells != "").any(axis=0))
+    picked = [
+        column
+        for column in filled
+        if column != layout.column
+        and not is_counter(body.cells[:, column].tolist())
+        and not (
+            column > layout.column
+            and any(map(is_time_name, above[-1:, column]))
+            and _repeats_times(body, column, layout)
+        )
+    ]
+    if not picked:
+        raise InputError("It has a column of times but none of amplitudes. Export it again.")
+    times, time_unit = time_labels(body.cells[:, layout.column])
+    if not np.isfinite(times).all():
+        line = body.lines[np.argmin(np.isfinite(times))]
+        raise InputError(f"Line {line} has no time. Correct or remove that line.")
+    corner = [cell for cell in above[:, layout.column] if is_time_name(cell)]
+    axis, time_notes = time_axis(times, time_unit or stated_unit(corner, MILLISECONDS_IN), options)
+    values = samples(
+        body.cells[:, picked],
+        options.decimal,
+        lambda row, column: f"line {body.lines[row]}, column {picked[column] + 1}",
+    ).T
+    columns, unit, name_notes = _column_labels(above[:, layout.column], above[:, picked], options)
+    meta, label_notes = label_frame(columns, [f"column {c + 1}" for c in picked], options)
+    values, meta, unit_notes = _in_microvolts(values, meta, unit, options)
+    how = f"Read as {grid.origin}, a response a column."
+    return [Block(values, axis, meta, (how, *name_notes, *label_notes, *time_notes, *unit_notes))]
+
+
+def _repeats_times(body: Grid, column: int, layout: Layout) -> bool:
+    """Some programs put the times before each response."""
+    if np.array_equal(body.cells[:, column], body.cells[:, layout.column]):
+        return True
+    raise InputError("It has several columns of times, which differ. Save each in its own file.")
+
+
+def _column_labels(
+    keys: Cells, rows: Cells, options: Options
+) -> tuple[Columns, str | None, list[str]]:
+    """Labels from the rows above the samples, and the unit of amplitude if they state it."""
+    columns: Columns = []
+    headings: list[list[str]] = []
+    unit = None
+    for key, row in zip(keys, rows.tolist(), strict=True):
+        if not key or is_time_name(key) or is_index_name(key):
+            if all(UNIT_NAMES.get(bare(cell)) or is_amplitude_name(cell) for cell in row):
+                unit = stated_unit(row, MICROVOLTS_IN)
+            elif all(row):
+                headings.append(row)
+        elif 2 * sum(map(bool, row)) > len(row) and not key.endswith(":"):
+            columns.append((key, row))
+    subject = find_subject([key for key, _ in columns], options)
+    # Above a lone response stands a device's header, which may identify the patient.
+    if rows.shape[1] == 1 and (subject is None or bare(columns[subject][0]) != "subject"):
+        return [], unit or stated_unit([row[0] for row in headings], MICROVOLTS_IN), []
+    if subject is not None:
+        return columns + [("", row) for row in headings], unit, []
+    if not headings:
+        return columns, unit, []
+    names = headings[0]
+    if all(name.endswith((")", "]")) for name in names) and (
+        stated := stated_unit(names, MICROVOLTS_IN)
+    ):
+        unit, names = stated, [name.replace("[", "(").rpartition("(")[0] for name in names]
+    columns += [("", row) for row in headings[1:]]
+    if options.pattern:
+        return NamePattern(options.pattern).columns(names) + columns, unit, []
+    note = (
+        "Each column's heading is its subject. If the headings also hold labels, set "
+        "read.pattern, such as {subject}_{syllable}."
+    )
+    compound = any("_" in name or " " in name.strip() for name in names)
+    return [("subject", names), *columns], unit, [Doubt(note) if compound else note]
+
+
+def _long(grid: Grid, layout: Layout, options: Options) -> list[Block]:
+    header, body = grid.cells[layout.row].tolist(), _body(grid, layout.row)
+    units_row = [header[layout.column]], None
+    if is_time_name(body.cells[0, layout.column]):
+        units_row = [body.cells[0, layout.column]], body.cells[0].tolist()
+        body = body.rows(slice(1, None))
+
+    def where(row: int, _: int) -> str:
+        return f"line {body.lines[row]}"
+
+    times = samples(body.cells[:, [layout.column]], options.decimal, where)[:, 0]
+    others = [
+        column
+        for column, name in enumerate(header)
+        if column != layout.column
+        and not is_index_name(name)
+        and (name or not is_counter(body.cells[:, column].tolist()))
+    ]
+    measured = _amplitude_columns(header, body, others, times, options)
+    amplitudes = samples(body.cells[:, measured], options.decimal, where)
+    keys = [column for column in others if column not in measured]
+    codes = np.zeros(len(times), dtype=int)
+    for column in keys:
+        kinds = pd.factorize(np.strings.lower(body.cells[:, column]).astype(object))[0]
+        codes = pd.factorize(codes * (kinds.max() + 1) + kinds)[0]
+    order = np.lexsort((times, codes))
+    responses = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
+    for rows in responses:
+        _check_response(rows, times, body)
+
+    firsts = np.repeat([rows[0] for rows in responses], len(measured))
+    columns: Columns = [(header[column], body.cells[firsts, column].tolist()) for column in keys]
+    if len(measured) > 1:
+        columns.append(("response", [header[column] for column in measured] * len(responses)))
+    meta, label_notes = label_frame(columns, [where(row, 0) for row in firsts], options)
+    unit = stated_unit([(units_row[1] or header)[column] for column in measured], MICROVOLTS_IN)
+    time_unit = stated_unit(units_row[0], MILLISECONDS_IN)
+    same_times: dict[bytes, list[int]] = {}
+    for place, rows in enumerate(responses):
+        same_times.setdefault(times[rows].tobytes(), []).append(place)
+    blocks = []
+    for places in same_times.values():
+        first = responses[places[0]]
+        try:
+            axis, time_notes = time_axis(times[first], time_unit, options)
+        except InputError as error:
+            raise InputError(f"In the response from {where(first[0], 0)}: {error}") from None
+        values = np.vstack([amplitudes[responses[place]].T for place in places])
+        picked = (np.array(places)[:, None] * len(measured) + np.arange(len(measured))).ravel()
+        labels = meta.iloc[picked].reset_index(drop=True)
+        values, labels, unit_notes = _in_microvolts(values, labels, unit, options)
+        notes = (f"Read as {grid.origin}, a sample a row.", *label_notes, *time_notes, *unit_notes)
+        blocks.append(Block(values, axis, labels, notes))
+    return blocks
+
+
+def _amplitude_columns(
+    header: list[str], body: Grid, others: list[int], times: Floats, options: Options
+) -> list[int]:
+    if options.variable:
+        named = [column for column in others if bare(header[column]) == bare(options.variable)]
+        if not named:
+            raise InputError(f"It has no column '{options.variable}'. Correct read.variable.")
+        return named
+    named = [column for column in others if is_amplitude_name(header[column])]
+    if len(named) == 1:
+        return named
+    # A label has at most one value a response.
+    n_responses = len(times) / len(np.unique(times))
+    varying = [
+        column
+        for column in others
+        if np.isfinite(numbers(body.cells[:50, column])).mean() > 0.9
+        and len(set(body.cells[:, column].tolist())) > 2 * n_responses
+    ]
+    if not varying:
+        raise InputError(
+            "It has a column of times, but no column of amplitudes was found. "
+            "Call it 'amplitude', or name it in read.variable."
+        )
+    return varying
+
+
+def _check_response(rows: np.ndarray, times: Floats, body: Grid) -> None:
+    if len(rows) < 2:
+        raise InputError(
+            f"No other line has the labels of line {body.lines[rows[0]]}. Correct them, or remove "
+            "any column but time and amplitude that changes within a response."
+        )
+    twice = np.flatnonzero(np.diff(times[rows]) == 0)
+    if twice.size:
+        first, second = body.lines[rows[twice[0] : twice[0] + 2]]
+        raise InputError(
+            f"Lines {first} and {second} have the same labels and the same time. "
+            "Add a column that tells the responses apart, such as 'run'."
+        )
+
+
+def _bare(grid: Grid, layout: Layout, options: Options) -> list[Block]:
+    body = grid.rows(slice(layout.row, None))
+    values = samples(
+        body.cells, options.decimal, lambda row, col: f"line {body.lines[row]}, column {col + 1}"
+    )
+    down = samples_run_down(values, options)
+    values = values.T if down else values
+    axis = axis_without_times(values.shape[1], options, "It holds numbers but no times.")
+    heading = grid.cells[: layout.row][-1:] if down else grid.cells[:0]
+    columns, unit, name_notes = _column_labels(np.array([""] * len(heading)), heading, options)
+    meta, _ = label_frame(columns, [f"column {c + 1}" for c in range(len(values))], options)
+    values, unit_notes = microvolts(values, unit, options)
+    how = f"Read as {grid.origin}, a response a {'column' if down else 'row'}, without times."
+    return [Block(values, axis, meta, (how, *name_notes, *unit_notes))]

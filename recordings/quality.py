@@ -1,0 +1,143 @@
+"""Checks that find responses which should be looked at before they are analysed."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from skabr.recordings.axis import Axis
+from skabr.recordings.container import Recordings
+from skabr.recordings.formats.block import Floats
+from skabr.recordings.formats.units import PLAUSIBLE_RMS
+
+Findings = Iterator[tuple[int, str, str]]
+
+_FLAT_SHARE, _FLAT_MS, _FLAT_SAMPLES = 0.05, 5.0, 16
+_CLIPPED_SAMPLES = 5
+_LOWEST_SNR = 1.2
+_SHORTEST_BASELINE_MS = 5.0
+# The response starts after the neural delay, so the first milliseconds would dilute it.
+_RESPONSE_FROM_MS = 5.0
+_ODD_SIZE = 30.0
+_DUPLICATE_CORRELATION = 0.995
+_SKETCH_SIZE = 32
+_SKETCH_CORRELATION = 0.96
+
+
+def check_quality(data: Recordings) -> pd.DataFrame:
+    """Flag flat, clipped, duplicated and noisy responses, and implausible units.
+
+    Nothing is removed: whether to keep a response is the researcher's decision.
+
+    Returns
+    -------
+    DataFrame
+        A finding a row: ``row`` (the response's position in ``data``, from 0), ``subject``,
+        ``check`` (``flat``, ``clipped``, ``duplicate``, ``low_snr``, ``units`` or
+        ``not_finite``) and ``message``.
+    """
+    values, axis = data.waveforms.to_numpy(dtype=float), data.axis
+    subjects = data.meta["subject"].astype(str).to_numpy()
+    finite = np.isfinite(values).all(axis=1)
+    spread = np.zeros(len(values))
+    spread[finite] = np.ptp(values[finite], axis=1)
+    alive = finite & (spread > 1e-12 * np.abs(values[:, 0]))
+    found = [
+        (row, "not_finite", "Has samples that are not numbers.") for row in np.flatnonzero(~finite)
+    ]
+    found += [(row, "flat", "All samples are equal.") for row in np.flatnonzero(finite & ~alive)]
+    rows = np.flatnonzero(alive)
+    if rows.size:
+        live = values[rows]
+        checks = (
+            _flat_or_clipped(live, axis),
+            _low_snr(live, axis),
+            _odd_units(live),
+            _duplicates(live, rows, subjects[rows]),
+        )
+        found += [(rows[place], *finding) for check in checks for place, *finding in check]
+    table = pd.DataFrame(found, columns=["row", "check", "message"]).astype({"row": int})
+    table.insert(1, "subject", subjects[table["row"]])
+    return table.sort_values("row", kind="stable", ignore_index=True)
+
+
+def _flat_or_clipped(values: Floats, axis: Axis) -> Findings:
+    shortest = max(_FLAT_SAMPLES, min(axis.samples(_FLAT_MS), _FLAT_SHARE * axis.n_samples))
+    for row, samples in enumerate(values):
+        # A peak spends as long just below its top as at it; a clipped one piles up at the top.
+        counts = np.unique(samples, return_counts=True)[1]
+        piled = sum(
+            int(end[0])
+            for end in (counts, counts[::-1])
+            if end[0] >= max(_CLIPPED_SAMPLES, 4 * end[1:4].max())
+        )
+        if piled:
+            yield row, "clipped", f"{piled} samples sit at its extreme, as if it were clipped."
+            continue
+        edges = np.flatnonzero(np.diff(samples, prepend=np.nan, append=np.nan))
+        longest = int(np.diff(edges).argmax())
+        first, last = edges[longest], edges[longest + 1] - 1
+        if last - first + 1 >= shortest:
+            times = axis.times
+            stretch = f"from {times[first]:.1f} to {times[last]:.1f} ms"
+            yield row, "flat", f"Constant {stretch}, as if padded or blanked."
+
+
+def _low_snr(values: Floats, axis: Axis) -> Findings:
+    before = values[:, axis.span(None, -axis.period_ms / 2)]
+    after = values[:, axis.span(_RESPONSE_FROM_MS, None)]
+    if min(before.shape[1], after.shape[1]) < max(8, axis.samples(_SHORTEST_BASELINE_MS)):
+        return
+    noise, response = before.std(axis=1), after.std(axis=1)
+    for row in np.flatnonzero(response < _LOWEST_SNR * noise):
+        ratio = response[row] / noise[row]
+        message = f"Low SNR: its RMS is {ratio:.2f} times that before the stimulus."
+        yield int(row), "low_snr", message
+
+
+def _odd_units(values: Floats) -> Findings:
+    rms = values.std(axis=1)
+    usual = float(np.median(rms))
+    for row, size in enumerate(rms):
+        if not PLAUSIBLE_RMS[0] <= size <= PLAUSIBLE_RMS[1]:
+            yield (
+                row,
+                "units",
+                f"An RMS of {size:.2g} µV is implausible. Check the unit (read.unit).",
+            )
+        elif (
+            not 1 / _ODD_SIZE < size / usual < _ODD_SIZE
+            and PLAUSIBLE_RMS[0] <= usual <= PLAUSIBLE_RMS[1]
+        ):
+            yield row, "units", f"Its RMS is {size / usual:.2g} times the median. Check its unit."
+
+
+def _duplicates(values: Floats, rows: np.ndarray, subjects: np.ndarray) -> Findings:
+    """Each response that repeats an earlier one, in any scale, offset or sign."""
+    shapes = _unit_length(values - values.mean(axis=1, keepdims=True))
+    # A random projection keeps angles, so it rules out nearly all pairs at a fraction of the cost.
+    directions = np.random.default_rng(0).standard_normal((values.shape[1], _SKETCH_SIZE))
+    sketches = _unit_length(shapes @ directions).astype(np.float32)
+    for row in range(1, len(values)):
+        near = np.flatnonzero(np.abs(sketches[:row] @ sketches[row]) > _SKETCH_CORRELATION)
+        correlations = shapes[near] @ shapes[row]
+        alike = np.abs(correlations) > _DUPLICATE_CORRELATION
+        if not alike.any():
+            continue
+        # A copy under another subject is the one that inflates scores, so it is named first.
+        foreign = subjects[near] != subjects[row]
+        best = int(np.argmax(alike * (np.abs(correlations) + foreign)))
+        other = near[best]
+        if np.array_equal(values[row], values[other]):
+            how = "Identical to"
+        elif abs(correlations[best]) > 1 - 1e-6:
+            how = "A rescaled copy of"
+        else:
+            how = f"Nearly a duplicate (r = {correlations[best]:.3f}) of"
+        whose = f"a different subject, {subjects[other]}" if foreign[best] else "the same subject"
+        yield row, "duplicate", f"{how} row {rows[other]}, under {whose}."
+
+
+def _unit_length(rows: Floats) -> Floats:
+    scaled = rows / np.abs(rows).max(axis=1, keepdims=True)
+    return np.asarray(scaled / np.linalg.norm(scaled, axis=1, keepdims=True))
