@@ -1,9 +1,65 @@
-"""The command line."""
+"""The command line. Commands import what is heavy only when they run, so help comes at once."""
+
+import io
+import sys
+import warnings
+from typing import Annotated, Any
 
 import typer
 
-app = typer.Typer()
+from skabr.experiments.commands.features import features
+from skabr.experiments.commands.init import init
+from skabr.experiments.commands.inspect import inspect
+from skabr.experiments.commands.predict import predict
+from skabr.experiments.commands.run import demo, run
+from skabr.experiments.commands.simulate import simulate
+from skabr.experiments.commands.ui import ui
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for _command in (run, demo, init, inspect, features, simulate, predict, ui):
+    app.command()(_command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib import metadata
+
+        print(f"scikit-abr {metadata.version('scikit-abr')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Classify and analyse speech-evoked brainstem responses.
+
+    Example: skabr run classify --data responses.csv --target group
+    """
 
 
 def main() -> None:
-    app()
+    """Run a command; bad input ends in one message and exit code 1."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows pipe cannot encode every label
+        sys.stdout.reconfigure(errors="backslashreplace")
+    said: set[str] = set()
+
+    def say_once(message: Any, *where: Any, **more: Any) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            print(f"Warning: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = say_once
+        try:
+            app(prog_name="skabr")
+        except MemoryError:
+            sys.exit("Error: out of memory. Use fewer jobs, or Crop or Resample the responses.")
+        except (OSError, ValueError) as error:
+            from skabr.recordings.errors import InputError
+
+            if not isinstance(error, InputError | OSError):
+                raise
+            sys.exit(f"Error: {error}")

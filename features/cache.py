@@ -66,7 +66,7 @@ def remembered(step: Any, values: Floats) -> Floats:
     if cache is None:
         return step._transform(values)
     kind = type(step)
-    key = joblib.hash((kind.__module__, kind.__qualname__, step.get_params(), repr(step.axis_)))
+    key = joblib.hash((kind.__module__, kind.__qualname__, vars(step)))
     # The store's key covers our code only, so a user's subclass stays in memory.
     store = cache.store if kind.__module__.startswith("skabr.") else None
     table = cache.tables.setdefault(key, {})

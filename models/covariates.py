@@ -1,6 +1,6 @@
 """Columns of the subject table as model input: marked latencies, and confounds to remove."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -99,9 +99,12 @@ class Deconfound(TransformerMixin, BaseEstimator):
 
     def fit_transform(self, X: pd.DataFrame, y: Any = None, **params: Any) -> Any:
         """Fit, and return the training rows' residuals."""
+        return self._fit_through(X, lambda part, rest: part.fit_transform(rest, y, **params))
+
+    def _fit_through(self, X: pd.DataFrame, fit_transform: Callable[[Any, Any], Any]) -> Any:
         columns = pick_columns(X, self.confounds)
         self.transformer_ = clone(self.transformer)
-        output = self.transformer_.fit_transform(self._rest(X), y, **params)
+        output = fit_transform(self.transformer_, self._rest(X))
         self._fit_regression(np.asarray(output), columns)
         return output - self._explained(columns)
 

@@ -18,10 +18,11 @@ class Fold:
     all pipelines on this fold and can reach no other fold.
     """
 
-    train: Ints
+    train: Ints  # both in rising order
     test: Ints
     subjects: Ints  # of every row of the data
     strata: Ints  # of every subject
+    n_classes: int
     n_inner: int = 4
     seed: int = 0
     memo: dict[Any, Any] = field(default_factory=dict)
@@ -32,7 +33,7 @@ class Fold:
         present, owner = np.unique(self.subjects[self.train], return_inverse=True)
         shuffle = np.random.default_rng(self.seed).permutation(len(present))
         folds = deal(self.strata[present], self.n_inner, shuffle)[owner]
-        shared = (self.subjects, self.strata, self.n_inner, self.seed + 1)
+        shared = (self.subjects, self.strata, self.n_classes, self.n_inner, self.seed + 1)
         return [
             Fold(self.train[folds != fold], self.train[folds == fold], *shared)
             for fold in range(folds.max() + 1)

@@ -13,16 +13,16 @@ from typing import Any, NamedTuple
 import joblib
 import numpy as np
 import pandas as pd
-from sklearn.base import OneToOneFeatureMixin, clone
+from sklearn.base import clone
 from sklearn.decomposition import PCA
 from sklearn.impute import SimpleImputer
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.preprocessing import MinMaxScaler, RobustScaler, StandardScaler
-from sklearn.utils.validation import has_fit_parameter
 
-from skabr.features.base import FeatureTransformer, Step, WaveformTransformer
+from skabr.features.base import Step, WaveformTransformer
 from skabr.features.validation import Floats
 from skabr.models.covariates import Columns, Covariates, Deconfound, pick_columns
+from skabr.models.fitting import fit_transform
 from skabr.models.folds import Fold
 from skabr.recordings.axis import Axis, axis_from_columns
 from skabr.recordings.container import Recordings
@@ -32,7 +32,7 @@ _IGNORE_LABELS = (PCA, SimpleImputer, MinMaxScaler, RobustScaler, StandardScaler
 
 
 class Output(NamedTuple):
-    """What a node gives on a fold; ``step`` and ``inputs`` let ``describe`` name the columns."""
+    """What a node gives on a fold; ``step`` and ``inputs`` serve to name the columns."""
 
     train: Floats
     test: Floats
@@ -40,13 +40,6 @@ class Output(NamedTuple):
     step: Any = None
     inputs: tuple["Output", ...] = ()
     families: tuple[str, ...] = ()
-
-    def frames(self) -> tuple[Any, Any]:
-        """Both parts as an estimator from elsewhere expects them."""
-        if self.axis is None:
-            return self.train.copy(), self.test.copy()
-        times = self.axis.times
-        return pd.DataFrame(self.train, columns=times), pd.DataFrame(self.test, columns=times)
 
 
 @dataclass(eq=False)
@@ -68,14 +61,26 @@ class Node:
 
 @dataclass(eq=False)
 class Fixed(Node):
-    """The same for every fold."""
+    """The same for every fold, and computed when first needed."""
 
-    values: Floats
-    axis: Axis | None
-    step: Any = None
+    parent: "Fixed | None"
+    step: Any
+    result: tuple[Floats, Axis | None] | None = None
+
+    def table(self) -> tuple[Floats, Axis | None]:
+        """The output for all rows, and its time axis if it is waveforms."""
+        if self.result is None:
+            assert self.parent is not None
+            self.result = _values_and_axis(self.step, self.step.transform(self.parent.frame()))
+            self.parent = None  # a worker need not be sent it
+        return self.result
+
+    def frame(self) -> Any:
+        return as_frame(*self.table())
 
     def _compute(self, fold: Fold, labels: Ints) -> Output:
-        return Output(self.values[fold.train], self.values[fold.test], self.axis, self.step)
+        values, axis = self.table()
+        return Output(values[fold.train], values[fold.test], axis, self.step)
 
 
 @dataclass(eq=False)
@@ -105,10 +110,10 @@ class Foreign(Node):
 
     def _compute(self, fold: Fold, labels: Ints) -> Output:
         given, step = self.parent.output(fold, labels), clone(self.step)
-        train, test = given.frames()
-        train = step.fit_transform(train, labels, **subject_params(step, fold))
-        axis = axis_from_columns(train.columns) if hasattr(train, "columns") else None
-        return Output(_floats(train), _floats(step.transform(test)), axis, step, (given,))
+        rows, subjects = as_frame(given.train, given.axis), fold.subjects[fold.train]
+        train, axis = _values_and_axis(step, fit_transform(step, rows, labels, subjects))
+        test, _ = _values_and_axis(step, step.transform(as_frame(given.test, given.axis)))
+        return Output(train, test, axis, step, (given,))
 
 
 @dataclass(eq=False)
@@ -152,8 +157,9 @@ class Graph:
     def __init__(self, data: Recordings) -> None:
         self.meta = data.meta
         values = np.array(data.waveforms, dtype=float, order="C")
-        self.source = Fixed(data.fingerprint(), False, values, data.axis)
-        self._fixed: dict[str, Fixed] = {}
+        self.source = Fixed(data.fingerprint(), False, None, None, (values, data.axis))
+        self.fixed: dict[str, Fixed] = {}
+        self.unchecked: list[Node] = []  # steps that learn, whose settings no fit has seen yet
 
     def add(self, step: Any, parent: Node) -> Node:
         """The node that applies ``step`` to the output of ``parent``."""
@@ -172,7 +178,7 @@ class Graph:
             key = joblib.hash([(name, node.key) for name, node in parents.items()])
             return Union(key, any(node.uses_labels for node in parents.values()), parents)
         if isinstance(step, Covariates):
-            key = _key(self.source, step)
+            key = step_key(self.source, step)
             return Encoded(key, False, step, pick_columns(self.meta, step.columns))
         if isinstance(step, Deconfound):
             inner, columns = self.add(step.transformer, parent), step.confounds
@@ -185,64 +191,25 @@ class Graph:
         if learns == "nothing" and isinstance(parent, Fixed):
             return self._add_fixed(step, parent)
         kind = Learnt if hasattr(step, "_fit_checked") else Foreign
-        return kind(_key(parent, step), parent.uses_labels or learns == "labels", parent, step)
+        node = kind(step_key(parent, step), parent.uses_labels or learns == "labels", parent, step)
+        if isinstance(step, Step) and isinstance(parent, Fixed):
+            self.unchecked.append(node)
+        return node
 
     def _add_fixed(self, step: Any, parent: Fixed) -> Fixed:
-        given = parent.values
-        if parent.axis is not None:
-            given = pd.DataFrame(given, columns=parent.axis.times)
-        key = _key(parent, step.fit(given))  # after fit, to cover a stimulus read from a file
-        if key not in self._fixed:
-            result = step.transform(given)
-            axis = axis_from_columns(result.columns) if hasattr(result, "columns") else None
-            axis = _axis_after(step) if isinstance(step, Step) else axis
-            self._fixed[key] = Fixed(key, False, _floats(result), axis, step)
-        return self._fixed[key]
+        key = step_key(
+            parent, step.fit(parent.frame())
+        )  # after fit, to cover a stimulus from a file
+        return self.fixed.setdefault(key, Fixed(key, False, parent, step))
 
 
-def subject_params(estimator: Any, fold: Fold) -> dict[str, Ints]:
-    """The training rows' subjects, for an estimator whose ``fit`` takes them."""
-    return {"groups": fold.subjects[fold.train]} if takes_subjects(estimator) else {}
+def as_frame(values: Floats, axis: Axis | None) -> Any:
+    """A copy of ``values`` as an estimator from elsewhere expects them."""
+    return values.copy() if axis is None else pd.DataFrame(values, columns=axis.times)
 
 
-def takes_subjects(estimator: Any) -> bool:
-    # A search such as GridSearchCV takes them among its keyword arguments.
-    return hasattr(estimator, "cv") or has_fit_parameter(estimator, "groups")
-
-
-def describe(output: Output, family: str = "features") -> pd.DataFrame:
-    """``feature``, ``family``, ``start_ms`` and ``stop_ms`` of each column of an output."""
-    if output.families:
-        parts = zip(output.inputs, output.families, strict=True)
-        outermost = family == "features"
-        tables = [describe(part, name if outermost else family) for part, name in parts]
-        return pd.concat(tables, ignore_index=True)
-    step, width = output.step, output.train.shape[1]
-    spans = np.full((width, 2), np.nan)
-    if output.axis is not None:
-        spans[:] = output.axis.times[:, None]
-        names = [f"sample_{time:.6g}ms" for time in output.axis.times]
-    elif isinstance(step, FeatureTransformer):
-        names, spans = step._feature_names(), step._feature_spans()
-    elif output.inputs and hasattr(step, "get_support"):
-        return describe(output.inputs[0], family)[step.get_support()].reset_index(drop=True)
-    elif output.inputs and isinstance(step, OneToOneFeatureMixin):
-        return describe(output.inputs[0], family)
-    else:
-        names = _foreign_names(step, width)
-    return pd.DataFrame(
-        {"feature": names, "family": family, "start_ms": spans[:, 0], "stop_ms": spans[:, 1]}
-    )
-
-
-def _foreign_names(step: Any, width: int) -> list[str]:
-    try:
-        return [str(name) for name in step.get_feature_names_out()]
-    except AttributeError:  # a user's transformer need not name its output
-        return [f"{type(step).__name__.lower()}{column}" for column in range(width)]
-
-
-def _key(parent: Node, step: Any) -> str:
+def step_key(parent: Node, step: Any) -> str:
+    """Equal for equal steps on equal input."""
     kind = type(step)
     try:
         return joblib.hash((parent.key, kind.__module__, kind.__qualname__, vars(step)))
@@ -254,8 +221,11 @@ def _axis_after(step: Any) -> Axis | None:
     return step._output_axis() if isinstance(step, WaveformTransformer) else None
 
 
-def _floats(table: Any) -> Floats:
-    return np.array(table, dtype=float, order="C")
+def _values_and_axis(step: Any, table: Any) -> tuple[Floats, Axis | None]:
+    values = np.array(table, dtype=float, order="C")
+    if isinstance(step, Step):
+        return values, _axis_after(step)
+    return values, axis_from_columns(table.columns) if hasattr(table, "columns") else None
 
 
 def _split(columns: Columns, fold: Fold) -> tuple[Columns, Columns]:

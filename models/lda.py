@@ -51,7 +51,9 @@ class ShrinkageLDA(ScoreClassifier):
         check_is_fitted(self)
         return validate_data(self, X, reset=False) @ self.coef_.T + self.intercept_
 
-    def _batch_scores(self, train: Floats, test: Floats, labelings: Ints, n_classes: int) -> Floats:
+    def _batch_scores(
+        self, train: Floats, test: Floats, axis: Any, labelings: Ints, n_classes: int
+    ) -> Floats:
         """Test scores for each set of training labels, sharing all work that needs no labels."""
         centre = train.mean(axis=0)
         weights, offsets, basis = self._solve(train - centre, labelings, n_classes)

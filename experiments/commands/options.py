@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -10,12 +11,25 @@ Settings = Annotated[
         "--set", metavar="KEY=VALUE", help="Change one setting, such as read.unit=V. Repeatable."
     ),
 ]
+TrackingUri = Annotated[
+    str | None,
+    typer.Option(metavar="URI", help="The MLflow store; by default mlflow.db in this folder."),
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]
+
+
+def require_free(path: Path, overwrite: bool) -> None:
+    if path.exists() and not overwrite:
+        from skabr.recordings.errors import InputError
+
+        raise InputError(f"{path} exists. Give --out another name, or add --overwrite.")
 
 
 def parse_settings(settings: list[str] | None) -> dict[str, Any]:
     """Each dotted key with its value, which is read as YAML."""
     import yaml
 
+    from skabr.experiments.yaml_text import from_yaml
     from skabr.recordings.errors import InputError
 
     parsed = {}
@@ -24,7 +38,7 @@ def parse_settings(settings: list[str] | None) -> dict[str, Any]:
         if not equals or not key.strip():
             raise InputError(f"--set {setting} is not KEY=VALUE. Write it like --set cv.folds=10.")
         try:
-            parsed[key.strip()] = yaml.safe_load(text)
+            parsed[key.strip()] = from_yaml(text)
         except yaml.YAMLError:  # a name pattern or a lone comma is simply text
             parsed[key.strip()] = text
     return parsed

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 # Okabe and Ito's colours, which colour-blind readers can tell apart; the pale yellow comes last.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#F0E442")
 NEUTRAL = "#555555"
+ACCENT = "#332288"  # for what matters most; no class has it
 TIME_LABEL = "Time after stimulus onset (ms)"
 AMPLITUDE_LABEL = "Amplitude (µV)"
 
@@ -38,3 +39,12 @@ def axes(ax: Axes | None) -> Axes:
 def legend(ax: Axes) -> None:
     """Put the legend beside the axes, where it covers no data."""
     ax.legend(loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize="small")
+
+
+def interval_rows(ax: Axes, names: Any, values: Any, limits: Any, colours: list[str]) -> None:
+    """A named row for each value, with its interval from ``limits["ci_low"]`` to ``ci_high``."""
+    places = range(len(colours))
+    ax.hlines(places, limits["ci_low"], limits["ci_high"], colors=colours, linewidth=1.5)
+    ax.scatter(values, places, c=colours, s=28, zorder=3, clip_on=False)
+    ax.set_yticks(places, [literal(name) for name in names])
+    ax.set_ylim(len(colours) - 0.4, -0.6)

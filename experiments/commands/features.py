@@ -1,0 +1,78 @@
+"""``skabr features``."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from skabr.experiments.commands.options import Overwrite, Settings, parse_settings, require_free
+
+_DEFAULT_FAMILIES = ("peaks", "spectral", "t2", "fractal")
+
+
+def features(
+    path: Annotated[str, typer.Argument(metavar="PATH", help="A table, manifest or export.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The CSV file.")] = Path("features.csv"),
+    only: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME,NAME",
+            help=f"Families or pipelines; by default {', '.join(_DEFAULT_FAMILIES)}.",
+        ),
+    ] = None,
+    study: Annotated[
+        str, typer.Option("--study", metavar="STUDY", help="Take the settings from this study.")
+    ] = "classify",
+    long: Annotated[bool, typer.Option("--long", help="Write a line for each value.")] = False,
+    overwrite: Overwrite = False,
+    settings: Settings = None,
+) -> None:
+    """Write a table of features for SPSS or R, a row for each response.
+
+    Example: skabr features responses.csv --only peaks,fractal --out features.csv
+    """
+    require_free(out, overwrite)
+    import pandas as pd
+
+    from skabr.experiments.dataset import study_data
+    from skabr.experiments.recipe import families_of, preprocessing_of
+    from skabr.experiments.resources import local_resources
+    from skabr.experiments.spreadsheet import write_csv
+    from skabr.experiments.steps import nearest
+    from skabr.experiments.study_file import load_study
+    from skabr.models.pipelines import PIPELINES
+    from skabr.models.profile import feature_table, fit_extractors, long_form, needs_labels
+    from skabr.recordings.errors import InputError
+
+    config = load_study(study, parse_settings(settings) | {"data": path})
+    data, _ = study_data(config, None)
+    known = {name: x for name, x in families_of(config, data).items() if not needs_labels(x)}
+    groups = {name: each for name, each in PIPELINES.items() if each and set(each) <= set(known)}
+    groups |= {name: (name,) for name in known}
+    names = (
+        only.split(",") if only else [*_DEFAULT_FAMILIES, *sorted(known.keys() & config.features)]
+    )
+    families = {}
+    for name in map(str.strip, names):
+        if name not in groups:
+            raise InputError(f"There is no table of features for '{name}'. {nearest(name, groups)}")
+        families |= {family: known[family] for family in groups[name]}
+    with local_resources(config.jobs, keep_cache=config.cache):
+        try:
+            extractors = fit_extractors(families, preprocessing_of(config, data), data)
+            values = feature_table(extractors, data)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from error
+    found = [_variable_name(name) for name in values.columns.get_level_values("feature")]
+    # The user's own marks have the same names as the latencies that are picked here.
+    meta = data.meta.rename(columns={name: f"{name}_given" for name in found})
+    wide = pd.concat([meta, values.set_axis(found, axis=1)], axis=1)
+    write_csv(long_form(values, data.meta, "value") if long else wide, out)
+    kind = "simulated responses" if data.simulated else "responses"
+    print(f"Wrote {len(found)} features of {len(data)} {kind} to {out}.")
+
+
+def _variable_name(feature: str) -> str:
+    """A name that SPSS and R take as it is: ``t2_-15.0ms`` becomes ``t2_m15.0ms``."""
+    return re.sub(r"[^\w.]", "_", feature.replace("_-", "_m"))

@@ -1,0 +1,92 @@
+"""``skabr run`` and ``skabr demo``."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from skabr.experiments.commands.options import Settings, TrackingUri, parse_settings
+
+Permutations = Annotated[
+    int | None, typer.Option(metavar="N", help="Shuffles of the labels; 0 skips the test.")
+]
+Jobs = Annotated[int | None, typer.Option(metavar="N", help="Cores to use; by default all.")]
+
+
+def run(
+    study: Annotated[
+        str,
+        typer.Argument(
+            metavar="STUDY",
+            help="A YAML file, or classify, syllables, stuttering, multifractal or tuned.",
+        ),
+    ] = "classify",
+    data: Annotated[
+        str | None,
+        typer.Option(metavar="PATH", help="A table, manifest or folder, or human-syllables."),
+    ] = None,
+    target: Annotated[str | None, typer.Option(metavar="COLUMN", help="The classes.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The result folder; by default in results/.")
+    ] = None,
+    only: Annotated[
+        str | None, typer.Option(metavar="NAME,NAME", help="Score these pipelines only.")
+    ] = None,
+    permutations: Permutations = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="Seed of all that is random.")
+    ] = None,
+    jobs: Jobs = None,
+    tracking_uri: TrackingUri = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None,
+    settings: Settings = None,
+) -> None:
+    """Run a study, write its report and track it in MLflow.
+
+    Example: skabr run classify --data responses.csv --target group
+    """
+    changes = parse_settings(settings) | _given(permutations=permutations, seed=seed, jobs=jobs)
+    if only is not None:
+        changes["only"] = [name.strip() for name in only.split(",")]
+    places = {"out": out, "tracking_uri": tracking_uri, "scheduler": scheduler}
+    results = _run_and_print(study, data=data, target=target, settings=changes, **places)
+    if results.mlflow_run_id:
+        print(f"MLflow run {results.mlflow_run_id}; see it with: skabr ui")
+
+
+def demo(
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where the two result folders go.")
+    ] = None,
+    permutations: Permutations = None,
+    jobs: Jobs = None,
+    tracking_uri: TrackingUri = None,
+) -> None:
+    """Run the studies syllables and stuttering on simulated cohorts.
+
+    Example: skabr demo
+    """
+    settings = _given(permutations=permutations, jobs=jobs)
+    reports = [
+        _run_and_print(
+            name, settings=settings, out=out and out / name, tracking_uri=tracking_uri
+        ).report
+        for name in ("syllables", "stuttering")
+    ]
+    print("\nOpen these reports of simulated data in a browser:", *reports, sep="\n  ")
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _run_and_print(study: str, **options: Any) -> Any:
+    from skabr.experiments.runner import run_study
+    from skabr.experiments.terminal import print_results, progress_bars
+
+    with progress_bars() as progress:
+        results = run_study(study, progress=progress, **options)
+    print_results(results)
+    return results

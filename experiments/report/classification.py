@@ -1,0 +1,223 @@
+"""The report's sections on scores, their comparison, and importance."""
+
+from functools import partial
+
+import pandas as pd
+
+from skabr.experiments.figures.importance import plot_importance, plot_importance_over_time
+from skabr.experiments.figures.scores import (
+    plot_calibration,
+    plot_comparisons,
+    plot_confusion,
+    plot_permutations,
+    plot_roc,
+    plot_scores,
+    plot_time_course,
+)
+from skabr.experiments.outcome import Classification
+from skabr.experiments.report.answer import ALPHA, headline
+from skabr.experiments.sections import Plot, Section, Table
+from skabr.experiments.wording import listed
+from skabr.models.model import DISCLAIMER
+from skabr.recordings.container import Recordings
+
+Parts = list[str | Table | Plot]
+
+_TOP = 10
+_SCORE_TITLES = {
+    "balanced_accuracy": "balanced accuracy",
+    "p_value": "p",
+    "p_corrected": "p, corrected",
+    "subject_accuracy": "by subject",
+    "auc": "AUC",
+    "brier": "Brier score",
+}
+
+
+def _height(n_rows: int) -> float:
+    return 0.9 + 0.23 * n_rows
+
+
+def _shown(table: pd.DataFrame, *columns: str, digits: int = 2) -> pd.DataFrame:
+    """The columns under readable titles, with the interval in one."""
+    limits = zip(table["ci_low"], table["ci_high"], strict=True)
+    intervals = [f"{low:.{digits}f} to {high:.{digits}f}" for low, high in limits]
+    picked = table.assign(**{"95% interval": intervals})[list(columns)].dropna(axis=1, how="all")
+    return picked.rename(columns=lambda name: _SCORE_TITLES.get(name, name.replace("_", " ")))
+
+
+def scores_section(found: Classification) -> Section:
+    evaluation, model = found.evaluation, found.model
+    scores, top = evaluation.scores, headline(evaluation.scores)
+    rates = "are means over the classes"
+    if isinstance(top.positive_class, str):
+        rates = f"take '{top.positive_class}' as positive"
+    columns = ["balanced_accuracy", "95% interval", "p_value", "p_corrected", "subject_accuracy"]
+    parts: Parts = [
+        "Balanced accuracy is the mean, over the classes, of the share of responses classified "
+        "rightly. Each response was classified by a model that had seen nothing of its subject.",
+        Plot(
+            "scores",
+            "Accuracy of each pipeline, all on the same splits.",
+            [partial(plot_scores, scores)],
+            panel_height=_height(len(scores)),
+        ),
+        Table(
+            "score_summary",
+            "The corrected p allows for looking at all the pipelines. 'By subject' gives one "
+            "verdict on all the responses of a subject in a class. Sensitivity and specificity "
+            f"{rates}. A lower Brier score means better probabilities.",
+            _shown(scores, "pipeline", *columns, "auc", "sensitivity", "specificity", "brier"),
+        ),
+    ]
+    held_out = (evaluation.predictions[evaluation.predictions["pipeline"] == top.pipeline],)
+    confusion, roc, calibration = (
+        partial(plot, *held_out, top.pipeline)
+        for plot in (plot_confusion, plot_roc, plot_calibration)
+    )
+    caption = f"Confusion (left) and ROC curves (right) of '{top.pipeline}' on held-out responses."
+    parts.append(Plot("confusion_roc", caption, [confusion, roc], columns=2, panel_height=2.9))
+    panels = [calibration]
+    caption = (
+        f"Calibration of '{top.pipeline}': honest probabilities lie on the diagonal, and a larger "
+        "dot stands for more of them."
+    )
+    if len(evaluation.null):
+        shuffled = evaluation.null[top.pipeline]
+        panels.append(partial(plot_permutations, shuffled, top.balanced_accuracy))
+        caption += " Right: its accuracy when the whole procedure is repeated on shuffled labels."
+    parts.append(Plot("calibration", caption, panels, columns=len(panels), panel_height=2.9))
+    if len(found.controls):
+        caption = (
+            "Controls, which see no response: the confounds alone, or the stretch before the "
+            "stimulus. They should be at chance."
+        )
+        table = _shown(found.controls, "control", *columns[:3], "chance")
+        parts.append(Table("control_summary", caption, table))
+    if len(evaluation.trials):
+        tuned = evaluation.choices[evaluation.choices["pipeline"] != "auto"].drop(columns="chosen")
+        caption = (
+            "What tuning chose in each training fold. The inner accuracy is the best of many "
+            "trials and so is optimistic: do not report it."
+        )
+        parts.append(Table("tuning", caption, tuned))
+    parts.append(
+        f"The saved model is the pipeline '{model.name}', fitted to all the responses. {DISCLAIMER}"
+    )
+    return Section("Scores", parts)
+
+
+def comparison_section(found: Classification) -> Section:
+    table = found.comparisons
+    if table.empty:
+        return Section("Comparison of pipelines")
+    clear = [
+        f"'{row.first}' is {'better' if row.difference > 0 else 'worse'} than '{row.second}'"
+        for row in table[table["p_corrected"] < ALPHA].itertuples()
+    ]
+    verdict = (
+        f"After correction, {listed(clear)}." if clear else "No pair differs after correction."
+    )
+    columns = ["first", "second", "difference", "95% interval", "t", "df", "p_value", "p_corrected"]
+    return Section(
+        "Comparison of pipelines",
+        [
+            f"{verdict} Where an interval is wide, the study cannot say which is better; that "
+            "does not show them to be equal.",
+            Plot(
+                "comparisons",
+                "Paired differences on the same splits. Right of zero, the first is better.",
+                [partial(plot_comparisons, table)],
+                panel_height=_height(len(table)),
+            ),
+            Table(
+                "comparison_summary",
+                "Paired t-tests over subjects, with the variance doubled because folds overlap. "
+                "Holm's correction applies to the p-values, and not to the intervals.",
+                _shown(table, *columns),
+            ),
+        ],
+    )
+
+
+def importance_section(found: Classification, prepared: Recordings) -> Section:
+    parts: Parts = []
+    if len(found.time_course):
+        caption = (
+            "Accuracy from the samples of each stretch alone. The correction allows for all the "
+            "stretches. Filtering spreads information over a few milliseconds."
+        )
+        panels = [partial(plot_time_course, found.time_course)]
+        parts.append(Plot("time_course", caption, panels, panel_height=2.8))
+    if len(found.importance):
+        parts += _importance_parts(found, prepared)
+    return Section("Where the information is", parts)
+
+
+def _importance_parts(found: Classification, prepared: Recordings) -> Parts:
+    importance, scores = found.importance, found.evaluation.scores.set_index("pipeline")
+    names = list(dict.fromkeys(importance["pipeline"]))
+    shown_above = (scores["p_value"] < ALPHA) | (scores["ci_low"] > scores["chance"])
+    text = (
+        "Importance is how far the probability of the true class falls in held-out responses "
+        "when a part of them is replaced by that of training responses. It shows what a model "
+        "uses, not what causes a difference. Correlated features stand in for each other, so "
+        "read the clusters first. The intervals are not corrected for the number of features."
+    )
+    if weak := [f"'{name}'" for name in names if not shown_above[name]]:
+        text += f" Not shown to be above chance, so that importance means little: {listed(weak)}."
+    parts: Parts = [text]
+    levels = importance.groupby(["pipeline", "level"]).size()
+    # One grand average is all that the figure needs of the data.
+    average = Recordings(prepared.waveforms.mean().to_frame().T, prepared.meta.iloc[:1])
+    timed = [
+        partial(plot_importance_over_time, importance[importance["level"] == "time"], name, average)
+        for name in names
+        if (name, "time") in levels
+    ]
+    if timed:
+        caption = "Importance of each stretch, with 95% intervals, over the grand average."
+        parts.append(Plot("importance_over_time", caption, timed, panel_height=2.2))
+    by_features = [name for name in names if (name, "feature") in levels]
+    if by_features:
+        name = max(by_features, key=lambda each: levels[each, "feature"])
+        rows = importance[importance["pipeline"] == name]
+        worth = [each for each in ("family", "cluster") if levels.get((name, each), 0) > 1]
+        panels = [partial(plot_importance, rows, name, each, _TOP) for each in (*worth, "feature")]
+        caption = f"What '{name}' relies on most. importance.csv has every feature and pipeline."
+        parts.append(Plot("importance", caption, panels, panel_height=2.6))
+        top = rows[rows["level"] == "feature"].nlargest(_TOP, "importance")
+        columns = [
+            "name",
+            "family",
+            "importance",
+            "95% interval",
+            "sd_over_folds",
+            "selected_share",
+        ]
+        caption = (
+            "The most important features. The selected share is that of the training folds in "
+            "which a feature was selected or, without selection, was among the ten best by F ratio."
+        )
+        parts.append(Table("top_features", caption, _shown(top, *columns, digits=3)))
+    return parts
+
+
+def feature_section(found: Classification) -> Section:
+    tests = found.feature_tests.dropna(subset="p_value")
+    if tests.empty:
+        return Section("Features one at a time")
+    differing = int((tests["p_corrected"] < ALPHA).sum())
+    columns = ["feature", "test", "effect", "effect_size", "95% interval", "p_value", "p_corrected"]
+    return Section(
+        "Features one at a time",
+        [
+            f"Of {len(tests)} features, {differing or 'none'} {'differs' if differing <= 1 else 'differ'} between the classes at a false "
+            "discovery rate of 5%. These tests use all the responses and take no part in the scores.",
+            Table(
+                "top_tests",
+                "The smallest p-values; tests.csv has all. Effects picked this way look too large.",
+                _shown(tests.nsmallest(_TOP, "p_value"), *columns),
+            ),
+        ],
+    )

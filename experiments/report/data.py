@@ -1,0 +1,40 @@
+"""The report's section on the data and their quality."""
+
+from functools import partial
+
+import pandas as pd
+
+from skabr.experiments.figures.averages import plot_grand_averages
+from skabr.experiments.outcome import Outcome
+from skabr.experiments.sections import Plot, Section, Table
+from skabr.stats.permutation import design_of
+
+_DESIGNS = {
+    "within": "Every subject has responses of several classes.",
+    "between": "Each subject belongs to one class.",
+    "mixed": "Some subjects have responses of several classes, and others of one.",
+}
+
+
+def data_section(outcome: Outcome) -> Section:
+    data, target = outcome.data, outcome.study.target
+    subjects = data.meta["subject"]
+    summary = f"{len(data)} responses of {subjects.nunique()} subjects, each with {data.axis}."
+    parts: list[str | Table | Plot] = []
+    if target:
+        summary += f" {_DESIGNS[design_of(data.meta[target], subjects)]}"
+        counts = subjects.groupby(data.meta[target].to_numpy()).agg(["nunique", "size"])
+        table = pd.DataFrame(
+            {"class": counts.index, "subjects": counts["nunique"], "responses": counts["size"]}
+        )
+        parts.append(Table("class_sizes", f"The classes of column '{target}'.", table))
+    caption = f"Grand average{' of each class' if target else ''}, after preprocessing."
+    parts.append(
+        Plot("grand_averages", caption, [partial(plot_grand_averages, outcome.prepared, target)])
+    )
+    if len(outcome.quality):
+        caption = "Responses that the checks flagged. None was left out. Rows count from 0."
+        parts.append(Table("flagged", caption, outcome.quality))
+    else:
+        parts.append("No response is flat, clipped, duplicated, very noisy or of implausible size.")
+    return Section("Data and quality", [summary, " ".join(data.notes), *parts])

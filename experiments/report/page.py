@@ -1,0 +1,97 @@
+"""Put the sections into one HTML file that needs no network."""
+
+import base64
+import re
+from collections.abc import Mapping
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import numpy as np
+import pandas as pd
+
+from skabr.experiments.outcome import Outcome
+from skabr.experiments.report import classification
+from skabr.experiments.report.data import data_section
+from skabr.experiments.report.methods import methods_sections
+from skabr.experiments.sections import Section, Table
+from skabr.models.model import DISCLAIMER
+
+_MOST_ROWS = 30
+_P_COLUMN = re.compile(r"p($|[ _,])|.*[ _]p$")
+
+
+def report_sections(outcome: Outcome, versions: Mapping[str, str]) -> list[Section]:
+    sections = [data_section(outcome)]
+    if found := outcome.classification:
+        sections += [
+            classification.scores_section(found),
+            classification.comparison_section(found),
+            classification.importance_section(found, outcome.prepared),
+            classification.feature_section(found),
+        ]
+    sections += [findings.section for findings in outcome.findings]
+    return [each for each in (*sections, *methods_sections(outcome, versions)) if each.parts]
+
+
+def render_page(
+    run: Mapping[str, Any], description: str, sections: list[Section], figures: Path
+) -> str:
+    def picture(name: str) -> str:
+        encoded = base64.b64encode((figures / f"{name}.png").read_bytes()).decode()
+        return f"data:image/png;base64,{encoded}"
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.tests["table"] = lambda part: isinstance(part, Table)
+    return environment.get_template("page.html.jinja").render(
+        run=run,
+        description=description,
+        sections=sections,
+        picture=picture,
+        columns=_columns,
+        most_rows=_MOST_ROWS,
+        disclaimer=DISCLAIMER,
+    )
+
+
+def _columns(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    """Each column's title, cells as text, and whether it holds numbers or sentences."""
+    columns = []
+    for title, values in frame.head(_MOST_ROWS).items():
+        is_p = bool(_P_COLUMN.match(str(title)))
+        numeric = pd.api.types.is_numeric_dtype(values)
+        decimals = _decimals(values) if numeric else 3
+        cells = [_cell(value, decimals, is_p=is_p) for value in values]
+        wraps = max(map(len, cells), default=0) > 30
+        kind = "number" if numeric else "prose" if wraps else "text"
+        columns.append({"title": title, "cells": cells, "kind": kind})
+    return columns
+
+
+def _decimals(values: pd.Series) -> int:
+    """Enough for two digits of the largest, and no fewer than suits its size."""
+    sizes = np.abs(values.to_numpy(dtype=float, na_value=np.nan))
+    sizes = sizes[np.isfinite(sizes)]
+    if (sizes == sizes.round()).all() and (sizes.max(initial=0) > 1):
+        return 0
+    largest = sizes.max(initial=0) or 1
+    return 1 if largest >= 100 else int(np.clip(1 - np.floor(np.log10(largest)), 2, 6))
+
+
+def _cell(value: Any, decimals: int, *, is_p: bool) -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if pd.isna(value):
+        return "–"
+    if isinstance(value, Integral) or not isinstance(value, Real):
+        return str(value)
+    if is_p:
+        return "< 0.001" if value < 0.001 else f"{value:.3f}"
+    return f"{value:z.{decimals}f}"

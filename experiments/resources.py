@@ -1,0 +1,59 @@
+"""Where a study's work is done and remembered: cores, a cluster, and the cache."""
+
+import logging
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import joblib
+import platformdirs
+from threadpoolctl import threadpool_limits
+
+from skabr.features.cache import cached_features
+from skabr.recordings.errors import InputError
+
+_CONNECT_SECONDS = 10
+
+
+@contextmanager
+def local_resources(n_jobs: int, *, keep_cache: bool) -> Iterator[None]:
+    """One thread in each process, so that the numbers do not depend on how many there are."""
+    if n_jobs == 0:
+        raise InputError("jobs is 0. Give a number of cores, or -1 for all.")
+    with ExitStack() as stack:
+        folder = os.environ.get("SKABR_CACHE") or platformdirs.user_cache_dir("skabr")
+        if not keep_cache:  # workers still need a place to share the features that tuning tries
+            folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+        stack.enter_context(threadpool_limits(1))
+        stack.enter_context(joblib.parallel_config("loky", inner_max_num_threads=1))
+        stack.enter_context(cached_features(Path(folder) / "work", n_jobs=n_jobs))
+        yield
+
+
+def connect(address: str) -> Any:
+    """A client of the Dask scheduler at ``address``."""
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise InputError(
+            '--scheduler needs Dask. Install it with: pip install "dask[distributed]"'
+        ) from error
+    logging.getLogger("distributed").setLevel(logging.ERROR)
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address}. Start one with 'dask scheduler', and give "
+            "its address as tcp://HOST:PORT."
+        ) from error
+    try:
+        client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+    except TimeoutError as error:
+        client.close()
+        raise InputError(
+            f"The scheduler at {address} has no workers. Start some: dask worker {address}"
+        ) from error
+    return client

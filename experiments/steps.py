@@ -1,0 +1,72 @@
+"""Transformers from their names and parameters in a study, and back."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from sklearn.pipeline import FeatureUnion
+
+import skabr.features
+from skabr.features.base import FeatureTransformer, WaveformTransformer
+from skabr.models.pipelines import in_turn, side_by_side
+from skabr.recordings.errors import InputError
+
+Spelling = dict[str, dict[str, Any]]
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """The cure for an unknown name."""
+    by_lower = {each.lower(): each for each in known}
+    near = difflib.get_close_matches(name.lower(), by_lower, n=1)
+    listed = ", ".join(by_lower.values()) or "none"
+    return f"Did you mean '{by_lower[near[0]]}'?" if near else f"Choose from: {listed}."
+
+
+def make_step(spelling: Mapping[str, Mapping[str, Any]], where: str, *bases: type) -> Any:
+    """The transformer that ``{Name: {parameter: value}}`` stands for."""
+    ((name, params),) = spelling.items()
+    public = {each: getattr(skabr.features, each) for each in skabr.features.__all__}
+    known = {each: x for each, x in public.items() if isinstance(x, type) and issubclass(x, bases)}
+    if name not in known:
+        raise InputError(f"'{where}' cannot have a step '{name}'. {nearest(name, known)}")
+    allowed = known[name]._get_param_names()
+    for key in params:
+        if key not in allowed:
+            raise InputError(f"'{where}': {name} has no setting '{key}'. {nearest(key, allowed)}")
+    try:
+        return known[name](**params)
+    except TypeError as error:
+        raise InputError(f"'{where}': {name} needs {', '.join(allowed)}. Give them.") from error
+
+
+def make_family(spellings: list[Spelling], where: str) -> Any:
+    """Any waveform steps in turn, and then the features side by side."""
+    steps = [make_step(each, where, WaveformTransformer, FeatureTransformer) for each in spellings]
+    leading = [step for step in steps if isinstance(step, WaveformTransformer)]
+    if leading != steps[: len(leading)] or len(leading) == len(steps):
+        raise InputError(
+            f"'{where}' must list any waveform steps first, then at least one feature."
+        )
+    features = side_by_side(steps[len(leading) :])
+    return in_turn([*leading, features]) if leading else features
+
+
+def spell_step(step: Any) -> Spelling:
+    """All its parameters, so that a stored study does not depend on later defaults."""
+    return {type(step).__name__: _plain(step.get_params())}
+
+
+def spell_family(family: Any) -> list[Spelling]:
+    if isinstance(family, FeatureUnion):
+        return [spell_step(step) for _, step in family.transformer_list]
+    if hasattr(family, "steps"):
+        return [spelling for _, step in family.steps for spelling in spell_family(step)]
+    return [spell_step(family)]
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return value.tolist() if hasattr(value, "tolist") else value

@@ -1,0 +1,123 @@
+"""The settings of a study. ``docs/study.md`` explains each."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from skabr.experiments.papers.fractal_groups import FractalGroupsSettings
+from skabr.experiments.papers.multifractal import MultifractalSettings
+from skabr.experiments.papers.recurrence import RecurrenceSettings
+
+STUDY_VERSION = 1
+
+
+def as_step(value: Any) -> Any:
+    """``Name`` and ``{Name: {...}}`` both become ``{Name: {...}}``."""
+    if isinstance(value, str):
+        return {value: {}}
+    if not isinstance(value, dict) or len(value) != 1:
+        raise ValueError("must be a name, or a name with its parameters indented below it")
+    return {name: params or {} for name, params in value.items()}
+
+
+def _as_steps(value: Any) -> Any:
+    return [{name: value[name]} for name in value] if isinstance(value, dict) else _as_list(value)
+
+
+def _as_list(value: Any) -> Any:
+    return [] if value is None else value if isinstance(value, list | tuple) else [value]
+
+
+def _as_text(value: Any) -> Any:
+    return str(value) if isinstance(value, int | float) else value
+
+
+Text = Annotated[str, BeforeValidator(_as_text)]
+Names = Annotated[list[Text], BeforeValidator(_as_list)]
+StepSettings = Annotated[dict[str, dict[str, Any]], BeforeValidator(as_step)]
+Steps = Annotated[list[StepSettings], BeforeValidator(_as_steps)]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+class Simulation(Settings):
+    cohort: Literal["syllables", "stuttering", "multifractal"]
+    n_subjects: int | None = None
+    effect: float | None = None
+    n_sweeps: int | None = None
+    sfreq: float | None = None
+    seed: int | None = None
+
+
+class CrossValidation(Settings):
+    folds: Annotated[int, Field(ge=2)] | Literal["loso"] = 5
+    repeats: int = Field(3, ge=1)
+    inner_folds: int = Field(4, ge=2)
+
+
+class RangeSettings(Settings):
+    low: int | float
+    high: int | float
+    log: bool = False
+
+
+class PipelineSettings(Settings):
+    name: Text
+    features: Names | None = None
+    classifier: StepSettings | None = None
+    select: int | None = Field(None, ge=1)
+    tune: dict[str, RangeSettings | list[Any]] = {}
+    trials: int = Field(20, ge=1)
+
+
+class Analyses(Settings):
+    recurrence: RecurrenceSettings | None = None
+    fractal_groups: FractalGroupsSettings | None = None
+    multifractal: MultifractalSettings | None = None
+
+
+Pipelines = Annotated[
+    list[
+        Annotated[
+            PipelineSettings, BeforeValidator(lambda x: {"name": x} if isinstance(x, str) else x)
+        ]
+    ],
+    BeforeValidator(_as_list),
+]
+
+
+class Study(Settings):
+    version: int = Field(STUDY_VERSION, ge=1)
+    name: Text = Field("classify", min_length=1, max_length=100)
+    description: Text = ""
+    data: Text | None = None
+    read: Annotated[dict[str, Any], BeforeValidator(lambda value: value or {})] = {}
+    simulate: Simulation | None = None
+    where: dict[Text, Names] = {}
+    target: Text | None = None
+    positive: Text | None = None
+    confounds: Names = []
+    # None stands for "auto": what suits the data, which the resolved study spells out.
+    preprocessing: Annotated[
+        Steps | None, BeforeValidator(lambda value: None if value == "auto" else value or [])
+    ] = None
+    features: dict[Text, Steps] = {}
+    pipelines: Pipelines | None = None
+    only: Names | None = None
+    classifier: StepSettings = {"lda": {}}
+    select: int | None = Field(None, ge=1)
+    auto: bool = True
+    compare: list[tuple[Text, Text]] | None = None
+    cv: CrossValidation = CrossValidation()
+    permutations: int = Field(200, ge=0, le=1_000_000)
+    importance: bool | Names = True
+    time_course: bool = True
+    prestimulus: bool = True
+    analyses: Analyses = Analyses(
+        recurrence=RecurrenceSettings(brief=True), fractal_groups=FractalGroupsSettings(brief=True)
+    )
+    seed: int = Field(0, ge=0, lt=2**31)
+    jobs: int = Field(-1, ge=-1)
+    cache: bool = True

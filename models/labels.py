@@ -1,0 +1,71 @@
+"""The classes of a study, checked before any long work."""
+
+import difflib
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from skabr.recordings.container import Recordings
+from skabr.recordings.errors import InputError
+
+# One is tested, one is held out by the inner folds, and one is left to learn from.
+MIN_SUBJECTS_A_CLASS = 3
+_CONTROL_NAMES = {
+    *("control", "controls", "ctrl", "fluent", "normal", "healthy", "typical", "negative"),
+    *("nh", "td", "hc", "no", "false", "0"),
+}
+
+
+def column_named(meta: pd.DataFrame, name: str) -> str:
+    """The column that ``name`` means, whatever its letter case."""
+    names = [str(column) for column in meta.columns]
+    same = [each for each in names if each.lower() == name.strip().lower()]
+    if name in names or len(same) == 1:
+        return name if name in names else same[0]
+    near = difflib.get_close_matches(name.lower(), names, n=1)
+    cure = f"Did you mean '{near[0]}'?" if near else "Name one of those."
+    raise InputError(f"There is no column '{name}'. The columns are {', '.join(names)}. {cure}")
+
+
+def as_text(column: pd.Series) -> NDArray[np.str_]:
+    """Labels as text, with "" for a missing one and 1 rather than 1.0."""
+    whole = [int(x) if isinstance(x, float) and x.is_integer() else x for x in column.tolist()]
+    return np.array(["" if pd.isna(x) else str(x) for x in whole], dtype=str)
+
+
+def checked_labels(data: Recordings, target: str) -> NDArray[np.str_]:
+    """The class of each response, where the classes can be cross-validated."""
+    labels = as_text(data.meta[column_named(data.meta, target)])
+    subjects = as_text(data.meta["subject"])
+    for name, values in ((target, labels), ("subject", subjects)):
+        if (blank := np.flatnonzero(np.char.strip(values) == "")).size:
+            raise InputError(
+                f"Column '{name}' is empty for {blank.size} of the responses, first in row "
+                f"{blank[0]} (counted from 0). Fill it in, or leave those responses out."
+            )
+    sizes = pd.Series(subjects).groupby(labels).nunique()
+    if len(sizes) < 2:
+        raise InputError(
+            f"Column '{target}' holds one class, '{labels[0]}', so there is nothing to tell apart. "
+            "Choose another target, or add responses of a second class."
+        )
+    if sizes.min() < MIN_SUBJECTS_A_CLASS:
+        raise InputError(
+            f"Class '{sizes.idxmin()}' of column '{target}' has too few subjects: {sizes.min()}. "
+            f"Cross-validation needs at least {MIN_SUBJECTS_A_CLASS} in each class. Add subjects, "
+            "leave that class out, or choose another target."
+        )
+    return labels
+
+
+def positive_class(classes: list[str], named: str | None) -> str | None:
+    """Of two classes, the one that sensitivity refers to: as named, or else not the controls."""
+    if named is not None and (named not in classes or len(classes) != 2):
+        raise InputError(
+            f"positive is '{named}', but the classes are {', '.join(classes)}. "
+            "Name one of two classes, or leave it out."
+        )
+    if named is not None or len(classes) != 2:
+        return named
+    return classes[0] if classes[1].lower() in _CONTROL_NAMES else classes[1]

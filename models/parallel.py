@@ -1,0 +1,65 @@
+"""Spread tasks over cores or a cluster, keeping each finished one so that a rerun continues."""
+
+import functools
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
+from typing import Any
+
+import joblib
+from threadpoolctl import threadpool_limits
+
+from skabr.features.cache import Cache, active_cache, using
+from skabr.features.store import Arrays, ArrayStore
+from skabr.recordings.errors import DataWarning
+
+Progress = Callable[[str, int, int], None]
+_ATTEMPTS = 3
+
+
+def silent(stage: str, done: int, total: int) -> None:
+    """Show no progress."""
+
+
+def spread(
+    work: Callable[[Any], Arrays],
+    items: Sequence[Any],
+    *,
+    key: str | None,
+    n_jobs: int,
+    report: Callable[[int, int], None],
+) -> list[Arrays]:
+    """``work(item)`` for each item. With a ``key`` for the work, results are kept on disk."""
+    cache = active_cache()
+    store = cache.store if cache else None
+    entries = [f"{key} {joblib.hash(item)}" for item in items] if store and key else []
+    results: dict[int, Arrays] = {}
+    for index, entry in enumerate(entries):
+        if store and (stored := store.load(entry)) is not None:
+            results[index] = stored
+    report(len(results), len(items))
+    # Inside a partial, the data travel with each task and so outlive any one Dask worker.
+    task = functools.partial(_isolated, work, store)
+    for attempts_left in reversed(range(_ATTEMPTS)):
+        missing = [index for index in range(len(items)) if index not in results]
+        if not missing:
+            break
+        pool = joblib.Parallel(n_jobs, return_as="generator", batch_size=1, max_nbytes=None)
+        try:
+            finished = pool(joblib.delayed(task)(items[index]) for index in missing)
+            for index, result in zip(missing, finished, strict=True):
+                results[index] = result
+                if store and entries:
+                    store.save(entries[index], result)
+                report(len(results), len(items))
+        except CancelledError:  # a cluster lost a result together with its worker
+            if not attempts_left:
+                raise
+    return [results[index] for index in range(len(items))]
+
+
+def _isolated(work: Callable[[Any], Arrays], store: ArrayStore | None, item: Any) -> Arrays:
+    # One thread gives the same sums in every process, and is faster on matrices this small.
+    with threadpool_limits(1), using(Cache(store)), warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # heard once already, on all the rows
+        return work(item)

@@ -1,0 +1,129 @@
+"""The named pipelines, and the families of features that they are made of."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from sklearn.base import clone
+from sklearn.pipeline import FeatureUnion, Pipeline
+
+from skabr.features.complexity import DFA, HurstRS
+from skabr.features.cross_recurrence import CrossRecurrence
+from skabr.features.fractal import BoxCountingDimension, HiguchiDimension, KatzDimension
+from skabr.features.linear_defaults import default_linear_features
+from skabr.features.multifractal import MFDFA
+from skabr.features.peaks import PeakLatencies
+from skabr.features.preprocessing.amplitude import Normalize
+from skabr.features.recurrence import MEASURES, WindowedRQA
+from skabr.models.conditioning import SelectBest, Standardize
+from skabr.models.covariates import Deconfound
+from skabr.models.lda import ShrinkageLDA
+from skabr.models.template import TemplateClassifier
+from skabr.recordings.errors import InputError
+
+# The families of each pipeline; none means that it classifies the waveform itself.
+PIPELINES: dict[str, tuple[str, ...]] = {
+    "peaks": ("peaks",),
+    "linear": ("peaks", "spectral"),
+    "t2": ("t2",),
+    "rqa": ("rqa",),
+    "fractal": ("fractal",),
+    "nonlinear": ("rqa", "fractal"),
+    "combined": ("peaks", "spectral", "rqa", "fractal"),
+    "cross_recurrence": ("cross_recurrence",),
+    "waveform": (),
+    "template": (),
+}
+# Only the ratio between families matters to LDA; this size suits the other classifiers' defaults.
+_FAMILY_VARIANCE = 100.0
+
+
+def side_by_side(transformers: Sequence[Any]) -> Any:
+    """One transformer with the features of all."""
+    if len(transformers) == 1:
+        return transformers[0]
+    named = [(f"{type(each).__name__.lower()}{n}", each) for n, each in enumerate(transformers)]
+    return FeatureUnion(named, verbose_feature_names_out=False)
+
+
+def default_families() -> dict[str, Any]:
+    """A transformer for each family, with settings that suit any speech stimulus."""
+    fractal = [BoxCountingDimension(), HiguchiDimension(), KatzDimension(), HurstRS(), DFA()]
+    return {
+        "peaks": PeakLatencies(waves="auto"),
+        "spectral": side_by_side([step for _, step in default_linear_features()]),
+        "t2": WindowedRQA(),
+        "rqa": WindowedRQA(measures=MEASURES),
+        "fractal": side_by_side([*fractal, MFDFA()]),
+        "cross_recurrence": CrossRecurrence(),
+    }
+
+
+def named_pipeline(
+    name: str,
+    *,
+    preprocessing: Sequence[Any] = (),
+    classifier: Any = None,
+    select: int | None = None,
+    confounds: Sequence[str] = (),
+) -> Pipeline:
+    """One of the study's pipelines as a scikit-learn ``Pipeline``.
+
+    Parameters
+    ----------
+    name : str
+        ``peaks``, ``linear``, ``t2``, ``rqa``, ``fractal``, ``nonlinear``, ``combined``,
+        ``cross_recurrence``, ``waveform`` or ``template``.
+    preprocessing : sequence of waveform transformers
+    classifier : classifier, optional
+        By default ``ShrinkageLDA()``, or ``TemplateClassifier()`` for ``template``.
+    select : int, optional
+        Keep this many features, chosen on the training rows.
+    confounds : sequence of str
+        Columns that ``X`` has beside the waveforms, and whose linear effect is removed.
+    """
+    if name not in PIPELINES:
+        raise InputError(f"There is no pipeline {name!r}. Choose from {', '.join(PIPELINES)}.")
+    if classifier is None:
+        classifier = TemplateClassifier() if name == "template" else ShrinkageLDA()
+    known = default_families()
+    families = {family: known[family] for family in PIPELINES[name]}
+    return assemble(families, preprocessing, classifier, select, confounds)
+
+
+def assemble(
+    families: Mapping[str, Any],
+    preprocessing: Sequence[Any],
+    classifier: Any,
+    select: int | None = None,
+    confounds: Sequence[str] = (),
+) -> Pipeline:
+    """Preprocess, extract, impute and scale, remove confounds, select and classify."""
+    steps = [("preprocess", in_turn(preprocessing)), ("detrend", "passthrough")]
+    if families:
+        variance = _FAMILY_VARIANCE if len(families) > 1 else None
+        scaled = [
+            (name, Pipeline([("extract", family), ("scale", Standardize(variance))]))
+            for name, family in families.items()
+        ]
+        steps.append(("features", FeatureUnion(scaled, verbose_feature_names_out=False)))
+    else:
+        # People differ in size of response far more than classes do.
+        steps.append(("normalize", Normalize()))
+    if confounds:
+        steps = [("deconfound", Deconfound(Pipeline(steps), tuple(confounds)))]
+    selector = SelectBest(select) if select and families else "passthrough"
+    return clone(Pipeline([*steps, ("select", selector), ("classifier", classifier)]))
+
+
+def behind(preprocessing: Sequence[Any], classifier: Any, confounds: Sequence[str]) -> Pipeline:
+    """``classifier`` on the waveforms as preprocessing and the removal of confounds leave them."""
+    steps = in_turn(preprocessing)
+    if confounds:
+        steps = Deconfound(Pipeline([("preprocess", steps)]), tuple(confounds))
+    return Pipeline([("preprocess", steps), ("classifier", classifier)])
+
+
+def in_turn(steps: Sequence[Any]) -> Any:
+    """One transformer that applies the steps one after another."""
+    named = [(f"{type(step).__name__.lower()}{n}", step) for n, step in enumerate(steps)]
+    return Pipeline(named) if named else "passthrough"
