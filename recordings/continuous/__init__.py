@@ -1,6 +1,7 @@
 """Responses from raw EEG, in files or in MNE objects."""
 
 from skabr.recordings.continuous.formats import is_continuous
+from skabr.recordings.continuous.options import OPTION_NAMES
 from skabr.recordings.continuous.responses import describe_continuous, from_mne, read_continuous
 
-__all__ = ["describe_continuous", "from_mne", "is_continuous", "read_continuous"]
+__all__ = ["OPTION_NAMES", "describe_continuous", "from_mne", "is_continuous", "read_continuous"]

@@ -40,10 +40,9 @@ class Options:
 
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> Self:
-        known = {option.name for option in fields(cls)} - {"epoching", "given"} | set(EPOCHING)
-        for name in sorted(given.keys() - known):
-            close = difflib.get_close_matches(name, known, n=1)
-            cure = f"Did you mean {close[0]!r}?" if close else f"Use {', '.join(sorted(known))}."
+        for name in sorted(given.keys() - OPTION_NAMES):
+            close = difflib.get_close_matches(name, OPTION_NAMES, n=1)
+            cure = f"Did you mean {close[0]!r}?" if close else f"Use {', '.join(OPTION_NAMES)}."
             raise InputError(f"Raw EEG takes no option {name!r}. {cure}")
         epoching = Epoching(**{name: given[name] for name in EPOCHING if name in given})
         others = {name: value for name, value in given.items() if name not in EPOCHING}
@@ -74,6 +73,12 @@ class Options:
             if codes.count(code) > 1:
                 raise InputError(f"triggers uses the code {code} twice. Give each one meaning.")
         return {name: dict(stimulus) for name, stimulus in pairs.items()}
+
+
+OPTION_NAMES = (
+    *(option.name for option in fields(Options) if option.name not in ("epoching", "given")),
+    *EPOCHING,
+)
 
 
 def _polarities(stimulus: Any, codes: Any) -> list[tuple[str, int]]:
