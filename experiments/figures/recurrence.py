@@ -1,0 +1,113 @@
+"""Figures of a recurrence analysis."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, NullLocator, StrMethodFormatter
+from numpy.typing import ArrayLike
+
+from skabr.experiments.figures import style
+from skabr.features.measures import embedding
+from skabr.features.measures.recurrence import Recurrence, recurrence_plot
+from skabr.recordings.axis import axis_from_times
+from skabr.stats.cells import ALPHA
+
+WINDOW_LABEL = "Start of the window, after stimulus onset (ms)"
+_MOST_SAMPLES = 4200  # the paper's responses have 4128
+_MOST_PIXELS = 700
+
+
+def plot_autocorrelation(
+    responses: pd.DataFrame, max_lag_ms: float = 12.0, ax: Axes | None = None
+) -> Axes:
+    """The autocorrelation of each named row of ``responses``; a dot marks its first zero."""
+    ax = style.axes(ax)
+    axis = axis_from_times(responses.columns)
+    max_lag = min(axis.samples(max_lag_ms), axis.n_samples - 1)
+    colours = style.class_colours(responses.index)
+    for name, x in zip(responses.index, responses.to_numpy(), strict=True):
+        curve, colour = embedding.autocorrelation(x, max_lag), colours[str(name)]
+        lags_ms = np.arange(max_lag + 1) * axis.period_ms
+        ax.plot(lags_ms, curve, color=colour, label=style.literal(name))
+        ax.plot(embedding.delay_by_autocorrelation(x) * axis.period_ms, 0, "o", color=colour, ms=4)
+    ax.axhline(0, color=style.NEUTRAL, linewidth=0.5, zorder=0)
+    ax.set(xlabel="Lag (ms)", ylabel="Autocorrelation", xlim=(0, max_lag * axis.period_ms))
+    style.legend(ax)
+    return ax
+
+
+def plot_false_neighbours(
+    responses: pd.DataFrame, delay_ms: float = 2.03, ax: Axes | None = None
+) -> Axes:
+    """The share of false nearest neighbours by dimension, for each named row of ``responses``."""
+    ax = style.axes(ax)
+    delay = max(1, axis_from_times(responses.columns).samples(delay_ms))
+    dimensions = np.arange(1, embedding.MAX_DIMENSION + 1)
+    colours = style.class_colours(responses.index)
+    for name, x in zip(responses.index, responses.to_numpy(), strict=True):
+        percent = 100 * embedding.false_neighbours(x, delay)
+        ax.plot(
+            dimensions, percent, "o-", color=colours[str(name)], label=style.literal(name), ms=3
+        )
+    ax.set(xlabel="Embedding dimension", ylabel="False nearest neighbours (%)", xticks=dimensions)
+    style.legend(ax)
+    return ax
+
+
+def plot_recurrence(
+    response: pd.Series,
+    dimension: int = 5,
+    delay_ms: float = 2.03,
+    rule: str = "rate",
+    threshold: float = 0.1,
+    *,
+    norm: str = "max",
+    colour: str = "black",
+    ax: Axes | None = None,
+) -> Axes:
+    """The recurrence plot of a response whose index is times in ms, under its waveform.
+
+    The parameters are those of `RQA`. A response of over 4200 samples is thinned for drawing.
+    """
+    ax = style.axes(ax)
+    shown = response.iloc[:: math.ceil(len(response) / _MOST_SAMPLES)]
+    axis, x = axis_from_times(shown.index), shown.to_numpy()
+    recurrence = Recurrence(dimension, max(1, axis.samples(delay_ms)), rule, threshold, norm, 0)
+    cells = recurrence_plot((x - x.mean()) / x.std(), recurrence)
+    block = math.ceil(len(cells) / _MOST_PIXELS)
+    side = len(cells) // block
+    shade = (
+        cells[: side * block, : side * block].reshape(side, block, side, block).mean(axis=(1, 3))
+    )
+    span = (axis.start_ms, axis.start_ms + side * block * axis.period_ms)
+    ax.imshow(shade, cmap="Greys", origin="lower", extent=(*span, *span), vmin=0, vmax=1)
+    ax.set(xlabel="Time (ms)", ylabel="Time (ms)")
+    ax.spines[:].set_visible(True)
+    above = style.axes(ax.inset_axes((0, 1.04, 1, 0.22)))
+    above.plot(axis.times, x, color=colour, linewidth=0.6)
+    above.set(xlim=span, xticks=[], ylabel="µV")
+    above.set_title("" if response.name is None else style.literal(response.name))
+    above.spines["bottom"].set_visible(False)
+    return ax
+
+
+def plot_window_p_values(
+    starts_ms: ArrayLike, published: ArrayLike, corrected: ArrayLike, ax: Axes | None = None
+) -> Axes:
+    """Each window's p-value by the paper's uncorrected ANOVA, and by the corrected test."""
+    ax = style.axes(ax)
+    # Below this a p-value says nothing more, and would squeeze the part that matters.
+    floor = 1e-6
+    first, second = (np.maximum(np.asarray(p, dtype=float), floor) for p in (published, corrected))
+    ax.semilogy(starts_ms, first, ".-", color="0.6", lw=0.9, ms=2, label="as published")
+    ax.semilogy(starts_ms, second, ".-", color="black", ms=2, label="corrected")
+    ax.axhline(ALPHA, color=style.NEUTRAL, linestyle="--", linewidth=0.8, label=f"p = {ALPHA}")
+    lowest = np.nanmin([*first, *second, 0.01])
+    ax.set(xlabel=WINDOW_LABEL, ylabel="p-value", ylim=(lowest / 1.5, 1.3))
+    ax.yaxis.set(major_locator=LogLocator(numticks=9), minor_locator=NullLocator())
+    ax.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    ax.margins(x=0.01)
+    style.legend(ax)
+    return ax
