@@ -31,7 +31,7 @@ class PeakLatencies(FeatureTransformer):
 
     A wave is the most prominent extremum near its expected time, in the lightly smoothed response;
     a parabola places it between samples. Its amplitude is that of the unsmoothed response there,
-    from zero. The shortest response has 16 samples after onset.
+    from zero. The shortest response has 16 samples and 2.7 ms after onset.
 
     With ``waves="da40"`` the columns are ``latency_V`` ... ``latency_O``, ``amplitude_V`` ...
     ``amplitude_O``, ``va_duration``, ``va_amplitude`` (V less A), ``va_slope`` (per ms, negative)
@@ -104,8 +104,8 @@ class PeakLatencies(FeatureTransformer):
         require_number(self, "smooth_ms", at_least=0, at_most=10)
         require_number(self, "min_prominence", at_least=0)
         axis = self.axis_
-        stretch = evoked_stretch(self, min_samples=16)
         self.block_ = max(1, int(axis.sfreq / _SEARCH_HZ + 1e-3))
+        stretch = evoked_stretch(self, min_samples=16 * self.block_)
         middle_ms = axis.start_ms + (self.block_ - 1) / 2 * axis.period_ms
         self.grid_ = Axis(middle_ms, axis.sfreq / self.block_, axis.n_samples // self.block_)
         self.waves_, self.da40_likeness_ = self.waves, np.nan

@@ -16,18 +16,22 @@ def checked_stretch(
     usual_start_ms: float | None = None,
     usual_stop_ms: float | None = None,
     min_samples: int = 2,
+    defaults_ms: tuple[float, ...] = (),
 ) -> slice:
     """The samples from ``step.start_ms`` to ``step.stop_ms``, both included.
 
     An end that the user gave must lie within a sample of the response. One left at ``None`` takes
-    the usual value, as far as the response reaches.
+    the usual value; that, and any of the step's ``defaults_ms``, holds as far as the response
+    reaches.
     """
     axis, name = step.axis_, type(step).__name__
     reach_ms = 1.001 * axis.period_ms
     for end in ("start_ms", "stop_ms"):
         require_number(step, end, optional=True)
         time = getattr(step, end)
-        if time is not None and not axis.start_ms - reach_ms <= time <= axis.stop_ms + reach_ms:
+        if time is None or time in defaults_ms:
+            continue
+        if not axis.start_ms - reach_ms <= time <= axis.stop_ms + reach_ms:
             raise InputError(
                 f"{name}: {end} is {time:g}, outside the response ({axis}). "
                 "Choose a time within it, in milliseconds."
@@ -45,11 +49,13 @@ def checked_stretch(
     return stretch
 
 
-def evoked_stretch(step: Any, min_samples: int) -> slice:
+def evoked_stretch(step: Any, min_samples: int, defaults_ms: tuple[float, ...] = ()) -> slice:
     """As `checked_stretch`, by default from onset; or all of a response that ends there."""
     ends_at_onset = step.axis_.n_samples - samples_before_onset(step.axis_) <= 1
     usual_start_ms = None if ends_at_onset else 0.0
-    return checked_stretch(step, usual_start_ms=usual_start_ms, min_samples=min_samples)
+    return checked_stretch(
+        step, usual_start_ms=usual_start_ms, min_samples=min_samples, defaults_ms=defaults_ms
+    )
 
 
 def samples_before_onset(axis: Axis) -> int:

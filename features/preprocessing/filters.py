@@ -51,7 +51,7 @@ class BandPass(WaveformTransformer):
         self.order = order
 
     def _fit(self, values: Floats, y: Any) -> None:
-        require_number(self, "low_hz", above=0, optional=True)
+        require_number(self, "low_hz", at_least=0.01, optional=True)
         require_number(self, "order", whole=True, at_least=1, at_most=12)
         sfreq = self.axis_.sfreq
         if self.high_hz == "auto":
@@ -81,6 +81,11 @@ class BandPass(WaveformTransformer):
         if len(edges) == 2 and edges["low_hz"] >= edges["high_hz"]:
             raise InputError(
                 f"BandPass: low_hz ({self.low_hz:g}) must be below high_hz ({self.high_hz_:g})."
+            )
+        if edges.get("high_hz", np.inf) < self.axis_.sfreq / self.axis_.n_samples:
+            raise InputError(
+                f"BandPass: not one cycle of high_hz, {self.high_hz_:g} Hz, fits in the response "
+                f"({self.axis_}). Give the band in Hz, not kHz."
             )
         return list(edges.values())
 

@@ -1,0 +1,262 @@
+"""How closely the response follows the sound: its waveform and its pitch."""
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import signal
+
+from skabr.features.base import FeatureTransformer, flat_rows
+from skabr.features.measures import correlation, interpolation
+from skabr.features.preprocessing.filters import BandPass
+from skabr.features.stretch import checked_stretch, evoked_stretch
+from skabr.features.validation import Floats, require_choice, require_number, require_samples
+from skabr.recordings.axis import Axis
+from skabr.recordings.errors import InputError
+from skabr.recordings.simulator.speech import SYLLABLES, synthesize
+from skabr.recordings.stimulus import Stimulus, read_stimulus
+
+Source = str | PathLike[str]
+
+_RESPONSE_BAND_HZ = (70.0, 2000.0)
+_SOUND_HZ = 40_000.0  # high enough for straight lines between samples
+_SILENCE_MS = 50.0
+_LAG_STEP_MS = 0.05
+_PITCH_HZ = 8000.0
+_PITCH_WINDOW_MS = 40.0
+# A short glide is never very periodic, while aspiration beside a steady vowel can pass 0.5.
+_MIN_VOICING, _MIN_SHARE_OF_BEST_VOICING = 0.5, 0.75
+
+
+class StimulusCorrelation(FeatureTransformer):
+    """The highest correlation of the response with the delayed stimulus, and that delay.
+
+    The stimulus is filtered without delay to 70-2000 Hz, or to what the sampling rate holds, and is
+    silent outside its duration. The columns are ``stimulus_r`` (Pearson's) and ``stimulus_lag``
+    (ms). The shortest stretch has eight samples.
+
+    Parameters
+    ----------
+    stimulus : path or {"ba", "da", "ga", "da40"}, or a list of them
+        A WAV file that starts at onset, or a synthesised syllable, which only resembles what was
+        played. Every response is compared with every sound of a list, since using its own sound
+        would give its class away; the columns then end in the sound's name: ``stimulus_r_ba``.
+    follow : {"waveform", "envelope"}
+        The sound itself, or its Hilbert envelope, which the sum of both polarities follows.
+    min_lag_ms, max_lag_ms : float
+        The delays tried; the default is the Brainstem Toolbox's for the 40 ms /da/.
+    start_ms, stop_ms : float, optional
+        The stretch of the response; by default all that the sound reaches at any of these delays.
+    """
+
+    def __init__(
+        self,
+        stimulus: Source | Sequence[Source] = "da40",
+        *,
+        follow: str = "waveform",
+        min_lag_ms: float = 6.6,
+        max_lag_ms: float = 9.6,
+        start_ms: float | None = None,
+        stop_ms: float | None = None,
+    ) -> None:
+        self.stimulus = stimulus
+        self.follow = follow
+        self.min_lag_ms = min_lag_ms
+        self.max_lag_ms = max_lag_ms
+        self.start_ms = start_ms
+        self.stop_ms = stop_ms
+
+    def _fit(self, values: Floats, y: Any) -> None:
+        require_choice(self, "follow", ("waveform", "envelope"))
+        require_number(self, "min_lag_ms", at_least=-1000, at_most=1000)
+        require_number(self, "max_lag_ms", at_least=self.min_lag_ms, at_most=1000)
+        several = isinstance(self.stimulus, list | tuple) and len(self.stimulus) > 0
+        sources: Any = self.stimulus if several else [self.stimulus]
+        sounds = [_load(self, source) for source in sources]
+        self.suffixes_ = [f"_{Path(source).stem}" if several else "" for source in sources]
+        if len(set(self.suffixes_)) < len(sounds):
+            raise InputError(
+                f"StimulusCorrelation: two of {self.stimulus} have the same name. Rename one."
+            )
+        longest_ms = max(sound.duration_ms for sound in sounds)
+        stretch = checked_stretch(
+            self,
+            usual_start_ms=self.min_lag_ms,
+            usual_stop_ms=longest_ms + self.max_lag_ms,
+            min_samples=8,
+        )
+        self.span_ms_ = self.axis_.times[stretch][[0, -1]].tolist()
+        high_hz = min(_RESPONSE_BAND_HZ[1], 0.4 * self.axis_.sfreq)
+        self.sounds_ = []
+        for sound in sounds:
+            samples = _in_silence(sound)
+            shape = np.abs(signal.hilbert(samples)) if self.follow == "envelope" else samples
+            self.sounds_.append(_band_passed(shape, _RESPONSE_BAND_HZ[0], high_hz))
+
+    def _transform(self, values: Floats) -> Floats:
+        stretch = self.axis_.span(*self.span_ms_)
+        n_steps = round((self.max_lag_ms - self.min_lag_ms) / _LAG_STEP_MS)
+        lags_ms = np.linspace(self.min_lag_ms, self.max_lag_ms, n_steps + 1)
+        positions, lags = _sound_positions(self.axis_.times[stretch]), lags_ms * _SOUND_HZ / 1000
+        columns = []
+        for sound in self.sounds_:
+            r = correlation.lagged_correlations(values[:, stretch], sound, positions, lags)
+            index, best = correlation.vertex(r, np.nan_to_num(r, nan=-2).argmax(axis=1))
+            lag_ms = np.interp(index, np.arange(len(lags)), lags_ms)
+            columns += [np.minimum(best, 1.0), np.where(np.isnan(best), np.nan, lag_ms)]
+        return np.column_stack(columns)
+
+    def _feature_names(self) -> list[str]:
+        return [f"stimulus_{kind}{suffix}" for suffix in self.suffixes_ for kind in ("r", "lag")]
+
+    def _feature_spans(self) -> Floats:
+        return np.tile(self.span_ms_, (2 * len(self.sounds_), 1))
+
+
+class PitchTracking(FeatureTransformer):
+    """How periodic the response is, at what pitch, and how far that lies from the sound's.
+
+    In each sliding window the period is the lag of the best peak of the autocorrelation.
+    ``pitch_strength`` is the mean Pearson correlation at that lag, and ``pitch_hz`` the median
+    pitch. With a stimulus, only the windows in which it is voiced count, and ``pitch_error`` is the
+    mean absolute difference from its pitch, in Hz. A window must hold 1.5 cycles of ``low_hz``.
+
+    Parameters
+    ----------
+    stimulus : path or {"ba", "da", "ga", "da40"}, optional
+        A WAV file that starts at onset, or a synthesised syllable.
+    low_hz, high_hz : float
+        The range of pitch, up to 1000 Hz. Narrow it around the stimulus's for noisy responses.
+    window_ms : float, optional
+        By default 40 ms, as in the Brainstem Toolbox, or the whole stretch if that is shorter.
+    step_ms : float
+        The time from one window to the next.
+    delay_ms : float
+        How long the response lags the sound.
+    start_ms, stop_ms : float, optional
+        The stretch of the response; by default that of the delayed sound, or from onset to the end.
+
+    Attributes
+    ----------
+    stimulus_hz_ : array of shape (n_windows,) or None
+        The sound's pitch in each window; NaN where it is not voiced.
+    """
+
+    def __init__(
+        self,
+        stimulus: Source | None = None,
+        *,
+        low_hz: float = 70.0,
+        high_hz: float = 400.0,
+        window_ms: float | None = None,
+        step_ms: float = 1.0,
+        delay_ms: float = 8.0,
+        start_ms: float | None = None,
+        stop_ms: float | None = None,
+    ) -> None:
+        self.stimulus = stimulus
+        self.low_hz = low_hz
+        self.high_hz = high_hz
+        self.window_ms = window_ms
+        self.step_ms = step_ms
+        self.delay_ms = delay_ms
+        self.start_ms = start_ms
+        self.stop_ms = stop_ms
+
+    def _fit(self, values: Floats, y: Any) -> None:
+        require_number(self, "low_hz", above=0, at_most=1000)
+        require_number(self, "high_hz", above=self.low_hz, at_most=min(1000, self.axis_.sfreq / 2))
+        require_number(self, "window_ms", at_least=1500 / self.low_hz, optional=True)
+        require_number(self, "step_ms", above=0)
+        require_number(self, "delay_ms")
+        sound = None if self.stimulus is None else _load(self, self.stimulus)
+        needed = self.axis_.samples(1500 / self.low_hz) + 1
+        if sound is None:
+            stretch = evoked_stretch(self, needed)
+        else:
+            stop_ms = self.delay_ms + sound.duration_ms
+            stretch = checked_stretch(
+                self, usual_start_ms=self.delay_ms, usual_stop_ms=stop_ms, min_samples=needed
+            )
+        self.span_ms_ = self.axis_.times[stretch][[0, -1]].tolist()
+        available = stretch.stop - stretch.start
+        if self.window_ms is not None:
+            purpose = f"a window of {self.window_ms:g} ms"
+            require_samples(self, available, self.axis_.samples(self.window_ms), purpose)
+        n_samples = interpolation.resampled_length(available, self.axis_.sfreq / _PITCH_HZ)
+        grid = Axis(self.span_ms_[0], _PITCH_HZ, n_samples)
+        usual_ms = max(_PITCH_WINDOW_MS, 1500 / self.low_hz)
+        self.window_ = min(grid.samples(self.window_ms or usual_ms), n_samples)
+        self.hop_ = max(1, grid.samples(self.step_ms))
+        self.stimulus_hz_ = None if sound is None else self._pitch_of(sound, grid)
+
+    def _pitch_of(self, sound: Stimulus, grid: Axis) -> Floats:
+        # Rectifying restores a missing fundamental; the filter removes formants, which glide.
+        rectified = np.maximum(_in_silence(sound), 0)
+        pulses = _band_passed(rectified, self.low_hz, self.high_hz)
+        positions = _sound_positions(grid.times - self.delay_ms)
+        hz, strength = self._track(np.interp(positions, np.arange(len(pulses)), pulses, 0, 0))
+        if not (strength >= _MIN_VOICING).any():
+            raise InputError(
+                f"PitchTracking: {self.stimulus} has no pitch between {self.low_hz:g} and "
+                f"{self.high_hz:g} Hz in the stretch from {grid.start_ms:.4g} to "
+                f"{grid.stop_ms:.4g} ms. Change the range or the stretch, or give no stimulus."
+            )
+        least = max(_MIN_VOICING, _MIN_SHARE_OF_BEST_VOICING * np.nanmax(strength))
+        return np.where(strength >= least, hz, np.nan)
+
+    def _track(self, x: Floats) -> tuple[Floats, Floats]:
+        shortest, longest = int(_PITCH_HZ / self.high_hz), int(np.ceil(_PITCH_HZ / self.low_hz))
+        period, strength = correlation.track_pitch(x, self.window_, self.hop_, shortest, longest)
+        return _PITCH_HZ / period, strength
+
+    def _transform(self, values: Floats) -> Floats:
+        stretch = values[:, self.axis_.span(*self.span_ms_)]
+        rows = interpolation.resample(stretch, self.axis_.sfreq / _PITCH_HZ)
+        features = np.full((len(rows), len(self._feature_names())), np.nan)
+        for row in np.flatnonzero(~flat_rows(stretch)):
+            hz, strength = self._track(rows[row])
+            error = hz - (0.0 if self.stimulus_hz_ is None else self.stimulus_hz_)
+            known = np.isfinite(error)
+            if known.any():
+                summary = strength[known].mean(), np.median(hz[known]), np.abs(error[known]).mean()
+                features[row] = summary[: features.shape[1]]
+        return features
+
+    def _feature_names(self) -> list[str]:
+        names = ["pitch_strength", "pitch_hz"]
+        return names if self.stimulus_hz_ is None else [*names, "pitch_error"]
+
+    def _feature_spans(self) -> Floats:
+        return np.tile(self.span_ms_, (len(self._feature_names()), 1))
+
+
+def _load(step: Any, source: Any) -> Stimulus:
+    if isinstance(source, str) and source in SYLLABLES:
+        return synthesize(source)
+    if not isinstance(source, str | PathLike) or not Path(source).is_file():
+        raise InputError(
+            f"{type(step).__name__}: stimulus is {source!r}. Give the path of a WAV file that "
+            f"exists, or one of {', '.join(SYLLABLES)}."
+        )
+    return read_stimulus(source)
+
+
+def _in_silence(sound: Stimulus) -> Floats:
+    """The sound at the common rate, with room on both sides for a filter to ring."""
+    margin = int(np.ceil(_SILENCE_MS * sound.sfreq / 1000))
+    padded = np.pad(sound.samples, (0, margin))[None]
+    samples = interpolation.resample(padded, sound.sfreq / _SOUND_HZ)[0]
+    return np.pad(samples, (round(_SILENCE_MS * _SOUND_HZ / 1000), 0))
+
+
+def _sound_positions(times_ms: Floats) -> Floats:
+    return (times_ms + _SILENCE_MS) * _SOUND_HZ / 1000
+
+
+def _band_passed(samples: Floats, low_hz: float, high_hz: float) -> Floats:
+    rows, axis = samples[None], Axis(-_SILENCE_MS, _SOUND_HZ, len(samples))
+    band = BandPass(low_hz, high_hz, order=4)._fit_checked(rows, axis, None)
+    return band._transform_checked(rows)[0]

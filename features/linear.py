@@ -1,0 +1,281 @@
+"""Size and spectrum of the response."""
+
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from skabr.features.base import FeatureTransformer, flat_rows
+from skabr.features.measures import interpolation, spectra
+from skabr.features.stretch import MIN_BASELINE_MS, evoked_stretch, samples_before_onset
+from skabr.features.validation import Floats, require_choice, require_number, require_samples
+from skabr.features.windows import window_names
+from skabr.recordings.errors import InputError
+
+# The Brainstem Toolbox's settings for the 40 ms /da/.
+_DA40_START_MS, _DA40_STOP_MS = 11.4, 40.6
+_DA40_BANDS_HZ = {"f0": [103, 121], "f1": [454, 719], "hf": [721, 1155]}
+_RAMP_MS = 2.0
+
+_BANDS_AN_OCTAVE = {"octaves": 1, "thirds": 3}
+_BANK_LOW_HZ, _BANK_OCTAVES = 70, 5
+_PACKETS_UP_TO_HZ = 2000.0
+_MIN_SAMPLES = 8
+
+
+class _Framed(FeatureTransformer):
+    """Measures of one stretch, or of half-overlapping windows along it."""
+
+    window_ms: float | None
+
+    def _fit_frames(self) -> None:
+        require_number(self, "window_ms", above=0, optional=True)
+        stretch = evoked_stretch(self, _MIN_SAMPLES, (_DA40_START_MS, _DA40_STOP_MS))
+        times = self.axis_.times[stretch]
+        self.span_ms_ = times[[0, -1]].tolist()
+        self.frame_ = len(times)
+        if self.window_ms is not None:
+            self.frame_ = self.axis_.samples(self.window_ms)
+            require_samples(self, len(times), self.frame_, f"a window of {self.window_ms:g} ms")
+            if self.frame_ < _MIN_SAMPLES:
+                raise InputError(
+                    f"{type(self).__name__}: a window of {self.window_ms:g} ms holds fewer than "
+                    f"{_MIN_SAMPLES} samples. Give a longer window_ms, in milliseconds."
+                )
+
+    def _frames(self, values: Floats) -> Floats:
+        stretch = values[..., self.axis_.span(*self.span_ms_)]
+        return sliding_window_view(stretch, self.frame_, axis=-1)[..., :: self.frame_ // 2, :]
+
+    def _measures(self) -> list[str]:
+        raise NotImplementedError
+
+    def _feature_names(self) -> list[str]:
+        if self.window_ms is None:
+            return self._measures()
+        return window_names(self._measures(), self._frames(self.axis_.times)[:, 0])
+
+    def _feature_spans(self) -> Floats:
+        return np.tile(self._frames(self.axis_.times)[:, [0, -1]], (len(self._measures()), 1))
+
+
+class RMS(_Framed):
+    """The size of the response, and its ratio to the noise before the stimulus.
+
+    ``rms`` is the standard deviation (dividing by n - 1) in the response's unit, so an offset does
+    not count. ``snr`` is that over the same before onset: a ratio of amplitudes, not dB, and about
+    1 for noise alone. It is NaN unless 5 ms that are not flat precede onset. The shortest stretch
+    has eight samples.
+
+    Parameters
+    ----------
+    start_ms, stop_ms : float or None
+        The stretch. The default is the Brainstem Toolbox's for the 40 ms /da/, as far as the
+        response reaches; ``None`` is onset, or the end.
+    window_ms : float, optional
+        Give the RMS alone, in half-overlapping windows named by their start: ``rms_20.0ms``.
+
+    Attributes
+    ----------
+    span_ms_ : list of float
+        The first and last time of the stretch.
+    """
+
+    def __init__(
+        self,
+        start_ms: float | None = _DA40_START_MS,
+        stop_ms: float | None = _DA40_STOP_MS,
+        window_ms: float | None = None,
+    ) -> None:
+        self.start_ms = start_ms
+        self.stop_ms = stop_ms
+        self.window_ms = window_ms
+
+    def _fit(self, values: Floats, y: Any) -> None:
+        self._fit_frames()
+
+    def _transform(self, values: Floats) -> Floats:
+        rms = self._frames(values).std(axis=-1, ddof=1)
+        if self.window_ms is not None:
+            return rms
+        noise = np.full(len(values), np.nan)
+        baseline = values[:, : samples_before_onset(self.axis_)]
+        if baseline.shape[1] >= max(2, self.axis_.samples(MIN_BASELINE_MS)):
+            noise = np.where(flat_rows(baseline), np.nan, baseline.std(axis=1, ddof=1))
+        return np.column_stack([rms, rms[:, 0] / noise])
+
+    def _measures(self) -> list[str]:
+        return ["rms", "snr"] if self.window_ms is None else ["rms"]
+
+
+class SpectralAmplitude(_Framed):
+    """The mean spectral amplitude in frequency bands, in the response's unit.
+
+    The stretch loses its mean and gets 2 ms Hann ramps; 2/N times the magnitude of its Fourier
+    transform is averaged over the whole frequencies (1 Hz apart) of each band, both edges included.
+    The columns are ``spectrum_f0``, ``spectrum_f1`` and ``spectrum_hf``, or such as
+    ``spectrum_70-139hz`` for a bank. The shortest stretch has eight samples.
+
+    Parameters
+    ----------
+    bands : {"da40", "octaves", "thirds"} or dict
+        The Brainstem Toolbox's bands for the 40 ms /da/ (103-121, 454-719 and 721-1155 Hz); a bank
+        of octaves or thirds of octaves from 70 Hz to 2240 Hz or the Nyquist frequency, which suits
+        any stimulus; or names with their ``[low_hz, high_hz]``.
+    start_ms, stop_ms, window_ms
+        As for `RMS`.
+
+    Attributes
+    ----------
+    bands_hz_ : dict
+        The lowest and highest frequency of each band.
+    span_ms_ : list of float
+        The first and last time of the stretch.
+    """
+
+    def __init__(
+        self,
+        bands: str | Mapping[str, Sequence[float]] = "da40",
+        start_ms: float | None = _DA40_START_MS,
+        stop_ms: float | None = _DA40_STOP_MS,
+        window_ms: float | None = None,
+    ) -> None:
+        self.bands = bands
+        self.start_ms = start_ms
+        self.stop_ms = stop_ms
+        self.window_ms = window_ms
+
+    def _fit(self, values: Floats, y: Any) -> None:
+        self._fit_frames()
+        if isinstance(self.bands, Mapping) and self.bands:
+            bands = self.bands
+        elif self.bands == "da40":
+            bands = _DA40_BANDS_HZ
+        elif isinstance(self.bands, str) and self.bands in _BANDS_AN_OCTAVE:
+            bands = self._bank(_BANDS_AN_OCTAVE[self.bands])
+        else:
+            raise InputError(
+                f"SpectralAmplitude: bands is {self.bands!r}. Choose 'da40', 'octaves' or "
+                "'thirds', or name the bands, as in {'f0': [95, 105]}."
+            )
+        self.bands_hz_ = {str(name): self._checked(name, band) for name, band in bands.items()}
+
+    def _bank(self, per_octave: int) -> dict[str, list[int]]:
+        steps = range(_BANK_OCTAVES * per_octave + 1)
+        edges = [round(_BANK_LOW_HZ * 2 ** (step / per_octave)) for step in steps]
+        # The first band always stays, so that too low a rate is reported and not an empty bank.
+        top = max(edges[1] - 1, int(self.axis_.sfreq / 2))
+        bands = [[low, min(high - 1, top)] for low, high in pairwise(edges) if low < top]
+        return {f"{low}-{high}hz": [low, high] for low, high in bands}
+
+    def _checked(self, name: str, band: Any) -> list[int]:
+        try:
+            low, high = np.asarray(band, dtype=float).tolist()
+            first, last = int(np.ceil(low)), int(np.floor(high))
+        except (TypeError, ValueError, OverflowError):
+            first, last = 0, -1
+        if not 0 <= first <= last:
+            raise InputError(
+                f"SpectralAmplitude: band {name} is {band!r}. Give [low_hz, high_hz], rising, with "
+                "a whole frequency between them."
+            )
+        _require_below_nyquist(self, f"band {name}", last)
+        return [first, last]
+
+    def _transform(self, values: Floats) -> Floats:
+        bands, ramp = np.array([*self.bands_hz_.values()]), self.axis_.samples(_RAMP_MS)
+        amplitudes = spectra.band_amplitudes(
+            self._frames(values), bands, 1 / self.axis_.sfreq, min(ramp, self.frame_ // 2)
+        )
+        return amplitudes.reshape(len(values), -1)
+
+    def _measures(self) -> list[str]:
+        return [f"spectrum_{name}" for name in self.bands_hz_]
+
+
+class WaveletEnergies(FeatureTransformer):
+    """The energy of the response in wavelet packets of equal bandwidth.
+
+    The stretch is resampled to four times ``max_hz`` first, so that a column means the same at any
+    rate. The columns are ``wavelet_0-125hz``, ``wavelet_125-250hz`` ...; the edges are nominal, as
+    packets overlap. The stretch must last one cycle of the bandwidth, 8 ms by default.
+
+    Parameters
+    ----------
+    wavelet : str
+        An orthogonal wavelet of PyWavelets.
+    n_levels : int
+        There are ``2**n_levels`` bands up to ``max_hz``.
+    max_hz : float, optional
+        By default 2000 Hz, less the bands that start above the Nyquist frequency.
+    relative : bool
+        Give each band's share of the energy in all the bands, or else its mean square (unit²).
+    start_ms, stop_ms : float, optional
+        The stretch; by default from onset to the end.
+    """
+
+    def __init__(
+        self,
+        wavelet: str = "db4",
+        *,
+        n_levels: int = 4,
+        max_hz: float | None = None,
+        relative: bool = True,
+        start_ms: float | None = None,
+        stop_ms: float | None = None,
+    ) -> None:
+        self.wavelet = wavelet
+        self.n_levels = n_levels
+        self.max_hz = max_hz
+        self.relative = relative
+        self.start_ms = start_ms
+        self.stop_ms = stop_ms
+
+    def _fit(self, values: Floats, y: Any) -> None:
+        import pywt
+
+        require_number(self, "n_levels", whole=True, at_least=1, at_most=10)
+        require_number(self, "max_hz", above=0, optional=True)
+        require_choice(self, "relative", (True, False))
+        known = self.wavelet in pywt.wavelist(kind="discrete")
+        if not (known and pywt.Wavelet(self.wavelet).orthogonal):
+            raise InputError(
+                f"WaveletEnergies: wavelet is {self.wavelet!r}. Only an orthogonal one splits the "
+                "energy: choose such as 'db4', 'sym8', 'coif3' or 'haar'."
+            )
+        if self.max_hz is not None:
+            _require_below_nyquist(self, "max_hz", self.max_hz)
+        self.band_hz_ = (self.max_hz or _PACKETS_UP_TO_HZ) / 2**self.n_levels
+        recorded = int(np.ceil(self.axis_.sfreq / 2 / self.band_hz_ - 1e-6))
+        self.n_bands_ = min(2**self.n_levels, recorded)
+        cycle = max(_MIN_SAMPLES, self.axis_.samples(1000 / self.band_hz_))
+        self.span_ms_ = self.axis_.times[evoked_stretch(self, cycle)][[0, -1]].tolist()
+
+    def _transform(self, values: Floats) -> Floats:
+        # One more level at twice the rate keeps the resampler's roll-off out of the top bands.
+        level = self.n_levels + 1
+        step = self.axis_.sfreq / (2 * self.band_hz_ * 2**level)
+        stretch = values[:, self.axis_.span(*self.span_ms_)]
+        powers = spectra.packet_powers(interpolation.resample(stretch, step), self.wavelet, level)
+        powers = powers[:, : self.n_bands_]
+        if not self.relative:
+            return powers
+        return powers / np.where(flat_rows(stretch), np.nan, powers.sum(axis=1))[:, None]
+
+    def _feature_names(self) -> list[str]:
+        edges = self.band_hz_ * np.arange(self.n_bands_ + 1)
+        return [f"wavelet_{low:g}-{high:g}hz" for low, high in pairwise(edges)]
+
+    def _feature_spans(self) -> Floats:
+        return np.tile(self.span_ms_, (self.n_bands_, 1))
+
+
+def _require_below_nyquist(step: Any, what: str, hz: float) -> None:
+    nyquist = step.axis_.sfreq / 2
+    if hz > nyquist * (1 + 1e-6):
+        raise InputError(
+            f"{type(step).__name__}: {what} reaches {hz:g} Hz, above the Nyquist frequency of "
+            f"these responses, {nyquist:g} Hz. Lower it."
+        )

@@ -1,0 +1,72 @@
+"""Correlation at the best lag: with another signal, and with itself for pitch."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+# A part with less than this share of the variance is silence or padding, and has no correlation.
+_SILENT = 1e-9
+
+
+def lagged_correlations(rows: Floats, reference: Floats, positions: Floats, lags: Floats) -> Floats:
+    """Pearson's r, shaped (rows, lags), with ``reference`` read at ``positions`` less each lag."""
+    index, unit_rows = np.arange(len(reference)), _unit(rows, np.abs(rows).max(axis=1))
+    delayed = (np.interp(positions - lag, index, reference, left=0, right=0) for lag in lags)
+    size = np.abs(reference).max(keepdims=True)
+    return np.column_stack([unit_rows @ _unit(part[None], size)[0] for part in delayed])
+
+
+def _unit(rows: Floats, sizes: Floats) -> Floats:
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    norms = np.linalg.norm(centred, axis=1)
+    return centred / np.where(norms > _SILENT * sizes, norms, np.nan)[:, None]
+
+
+def vertex(curves: Floats, index: NDArray[np.intp]) -> tuple[Floats, Floats]:
+    """Position and height of the parabola's top at each row's maximum ``index``.
+
+    A maximum at either end of its row stays where it is.
+    """
+    last = curves.shape[1] - 1
+    rows = np.arange(len(curves))
+    left, top, right = (curves[rows, np.clip(index + step, 0, last)] for step in (-1, 0, 1))
+    bend = 2 * top - left - right
+    inside = (index > 0) & (index < last) & (bend > 0)
+    offset = np.divide(right - left, 2 * bend, out=np.zeros(len(rows)), where=inside)
+    return index + offset, np.where(inside, top + offset * (right - left) / 4, top)
+
+
+def track_pitch(
+    x: Floats, window: int, hop: int, shortest: int, longest: int
+) -> tuple[Floats, Floats]:
+    """The period in samples and its strength in each window; NaN where no lag is a local maximum.
+
+    The strength is Pearson's r between the window's start and its end, one period apart. Among the
+    local maxima r is weighted by the overlap, so that a period beats its multiples.
+    """
+    x = x - x.mean()
+    starts = np.arange(0, len(x) - window + 1, hop)[:, None]
+    lags = np.arange(shortest - 1, longest + 2)
+    overlap = window - lags
+    sums, squares = _running(x), _running(x * x)
+    means, spreads = [], []
+    for first in (starts, starts + lags):
+        total = sums[first + overlap] - sums[first]
+        spread = squares[first + overlap] - squares[first] - total**2 / overlap
+        means.append(total / overlap)
+        spreads.append(np.where(spread > _SILENT * squares[-1], spread, np.nan))
+    products = np.empty((len(starts), len(lags)))
+    for column, lag in enumerate(lags):
+        running = _running(x[:-lag] * x[lag:])
+        products[:, column] = running[starts[:, 0] + window - lag] - running[starts[:, 0]]
+    r = (products - overlap * means[0] * means[1]) / np.sqrt(spreads[0] * spreads[1])
+    is_peak = (r[:, 1:-1] > r[:, :-2]) & (r[:, 1:-1] >= r[:, 2:])
+    best = np.where(is_peak, (r * overlap)[:, 1:-1], -np.inf).argmax(axis=1) + 1
+    position, strength = vertex(r, best)
+    missing = np.where(is_peak.any(axis=1), 0.0, np.nan)
+    return lags[0] + position + missing, np.minimum(strength, 1.0) + missing
+
+
+def _running(x: Floats) -> Floats:
+    return np.concatenate([[0.0], np.cumsum(x)])

@@ -1,0 +1,43 @@
+"""Amplitude and energy by frequency band."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import signal
+
+Floats = NDArray[np.float64]
+
+
+def band_amplitudes(
+    frames: Floats, bands: NDArray[np.int64], bin_width: float, ramp: int
+) -> Floats:
+    """The mean of 2/N |DFT| in each band, of shape (rows, bands, frames).
+
+    ``frames`` has shape (rows, frames, N). Each loses its mean and gets Hann ramps of ``ramp``
+    samples. ``bands`` holds the first and last bin of each band; bin k lies at k ``bin_width``
+    cycles a sample.
+    """
+    n_samples, lowest = frames.shape[-1], bands.min()
+    taper = np.ones(n_samples)
+    taper[:ramp] = np.sin(np.pi / 2 * (np.arange(ramp) + 0.5) / ramp) ** 2
+    taper = np.minimum(taper, taper[::-1])
+    n_bins = int(bands.max() - lowest + 1)
+    limits = [lowest * bin_width, (lowest + n_bins) * bin_width]
+    transform = signal.ZoomFFT(n_samples, limits, n_bins, fs=1)
+    amplitudes = np.empty((len(frames), len(bands), frames.shape[1]))
+    for row, parts in enumerate(frames):
+        spectrum = np.abs(transform((parts - parts.mean(axis=1, keepdims=True)) * taper))
+        for band, (first, last) in enumerate(bands - lowest):
+            amplitudes[row, band] = spectrum[:, first : last + 1].mean(axis=1)
+    return 2 / n_samples * amplitudes
+
+
+def packet_powers(rows: Floats, wavelet: str, level: int) -> Floats:
+    """Each row's variance split over ``2**level`` wavelet packets, in order of frequency."""
+    import pywt
+
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    # The periodic transform is orthogonal only if every level halves an even length.
+    padded = np.pad(centred, ((0, 0), (0, -rows.shape[1] % 2**level)))
+    tree = pywt.WaveletPacket(padded, wavelet, mode="periodization", maxlevel=level, axis=-1)
+    energies = [(node.data**2).sum(axis=1) for node in tree.get_level(level, order="freq")]
+    return np.column_stack(energies) / rows.shape[1]

@@ -1,0 +1,173 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from skabr.features.peaks import PeakLatencies
+from skabr.features.preprocessing.filters import BandPass
+from skabr.features.preprocessing.timing import Crop, Resample
+from skabr.recordings import read
+from skabr.recordings.errors import InputError
+
+WAVES = "VACDEFO"
+# Deliberately not the latencies that the search expects.
+LATENCIES = np.array([6.41, 7.93, 18.07, 23.18, 30.66, 40.23, 47.74])
+HEIGHTS = np.array([0.2, -0.25, -0.1, -0.2, -0.2, -0.3, -0.2])
+STORED_MARKS = np.array([6.78, 7.83, 18.55, 22.86, 31.32, 39.49, 48.09])  # in da40-tabs.txt
+
+
+def bumps(latencies=LATENCIES, heights=HEIGHTS, sfreq=12000, start_ms=-15, stop_ms=70):
+    times = np.arange(start_ms, stop_ms, 1000 / sfreq)
+    shapes = np.exp(-0.5 * ((times - np.array(latencies)[:, None]) / 0.35) ** 2)
+    return pd.DataFrame(np.atleast_2d(heights) @ shapes, columns=times)
+
+
+def noise_like(frame, size, n_rows):
+    white = np.random.default_rng(0).normal(size=(n_rows, frame.shape[1]))
+    noise = BandPass(100, 2000).fit_transform(pd.DataFrame(white, columns=frame.columns))
+    return noise.set_axis(frame.columns, axis=1) * size / noise.to_numpy().std()
+
+
+def pick(frame, **settings):
+    return PeakLatencies(**settings).set_output(transform="pandas").fit_transform(frame)
+
+
+def latencies(frame):
+    return pick(frame)[[f"latency_{wave}" for wave in WAVES]].to_numpy()
+
+
+@pytest.fixture(scope="module")
+def real_da40(real_data):
+    return read(real_data / "exports/biologic/da40-tabs.txt").waveforms
+
+
+@pytest.mark.parametrize("sfreq", [3000, 6855, 12000, 19200, 48000])
+@pytest.mark.parametrize("shift_ms", [-1, 0, 2])
+def test_real_latencies_agree_with_the_stored_marks(real_da40, shift_ms, sfreq):
+    moved = real_da40.set_axis(real_da40.columns.astype(float) + shift_ms, axis=1)
+    found = latencies(Resample(sfreq).fit_transform(moved))[0]
+    assert found == pytest.approx(STORED_MARKS + shift_ms, abs=0.3)
+
+
+def test_added_noise_does_not_make_it_take_another_wave(real_da40):
+    errors = latencies(noise_like(real_da40, 0.03, 200) + real_da40.to_numpy()) - STORED_MARKS
+    assert (np.abs(errors) < 1).mean() > 0.98
+    assert np.nanmedian(np.abs(errors)) < 0.15
+
+
+@given(
+    st.floats(-1.5, 2.5),
+    st.sampled_from([5000, 12000, 20000, 44100]),
+    st.sampled_from([-15, 0]),
+    st.sampled_from([1e-9, 1, 1e6]),
+)
+def test_known_waves_are_found_between_samples(shift_ms, sfreq, start_ms, unit):
+    table = pick(bumps(LATENCIES + shift_ms, HEIGHTS * unit, sfreq, start_ms)).to_numpy()[0]
+    assert table[:7] == pytest.approx(LATENCIES + shift_ms, abs=0.015)
+    assert table[7:14] / unit == pytest.approx(HEIGHTS, rel=0.02)
+
+
+def test_offset_and_drift_hardly_move_the_latencies():
+    frame = bumps()
+    assert latencies(frame + 3 + 0.01 * frame.columns)[0] == pytest.approx(LATENCIES, abs=0.03)
+
+
+def test_v_is_the_peak_before_the_fall_even_if_an_earlier_one_is_higher():
+    frame = bumps([*LATENCIES, 4.8], [*HEIGHTS, 0.3])
+    assert latencies(frame)[0] == pytest.approx(LATENCIES, abs=0.02)
+
+
+def test_slope_and_area_of_half_a_cosine():
+    times = np.arange(-10, 60, 0.05)
+    phase = np.pi * (times - 6.5) / 1.2
+    row = 0.2 * np.cos(np.clip(phase, -np.pi / 2, 1.5 * np.pi))
+    onset = pick(pd.DataFrame([row], columns=times)).filter(like="va_").iloc[0]
+    expected = {"va_duration": 1.2, "va_amplitude": 0.4, "va_slope": -0.4 / 1.2, "va_area": 0.24}
+    assert onset.to_dict() == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize("start_ms", [-15, 0])
+@pytest.mark.parametrize("absent", ["C", "E", "O", "VA"])
+def test_only_what_rests_on_an_absent_wave_is_nan(absent, start_ms):
+    frame = bumps(heights=HEIGHTS * [wave not in absent for wave in WAVES], start_ms=start_ms)
+    row = pick(frame + noise_like(frame, 0.002, 1)).iloc[0]
+    lost = {f"{kind}_{wave}" for kind in ("latency", "amplitude") for wave in absent}
+    lost |= set(row.filter(like="va_").index) if absent == "VA" else set()
+    assert set(row.index[row.isna()]) == lost
+
+
+def test_a_wave_cut_out_of_the_real_response_is_absent(real_da40):
+    times = real_da40.columns.astype(float)
+    cut = real_da40.copy()
+    cut.loc[:, (times > 28.5) & (times < 34)] = np.nan
+    assert np.isnan(latencies(cut.interpolate(axis=1))[0]).tolist() == [w == "E" for w in WAVES]
+
+
+def test_a_wave_smaller_than_the_noise_before_onset_is_absent():
+    frame = bumps()
+    noisy = frame + noise_like(frame, 0.08, 1) * (frame.columns < 0)
+    assert np.isnan(latencies(noisy)[0]).tolist() == [wave == "C" for wave in WAVES]
+    assert pick(noisy, min_prominence=0).notna().all(axis=None)
+
+
+def test_waves_beyond_the_response_are_absent():
+    assert np.isnan(latencies(bumps(stop_ms=35))[0]).tolist() == [wave in "FO" for wave in WAVES]
+
+
+def test_waves_are_learnt_from_training_rows_and_followed_in_new_ones():
+    train = bumps([10.2, 35.1, 61.3, 90], [[1, -1, 0.8, 0.1], [1, -0.6, 0.8, 0.1]], stop_ms=120)
+    step = PeakLatencies("learn", n_waves=3).set_output(transform="pandas").fit(train)
+    assert step.expected_ms_ == pytest.approx({"P10": 10.2, "N35": 35.1, "P61": 61.3}, abs=0.01)
+    new = step.transform(bumps([10.9, 34.4, 80], [2, -1, 5], stop_ms=120)).iloc[0]
+    assert new.index[[0, 4]].tolist() == ["latency_P10", "amplitude_N35"]
+    assert new.tolist() == pytest.approx([10.9, 34.4, np.nan, 2, -1, 0], abs=0.01, nan_ok=True)
+    assert step._feature_spans()[4] == pytest.approx([33.1, 37.1], abs=0.01)
+
+
+def test_learning_keeps_to_its_stretch_and_to_one_wave_a_window():
+    train = bumps([-5, 10, 12.2, 30, 50], [3, 1, 0.9, 1, 2])
+    assert [*PeakLatencies("learn", n_waves=2, stop_ms=40).fit(train).expected_ms_] == [
+        "P10",
+        "P30",
+    ]
+    before_onset = Crop(stop_ms=0).fit_transform(train)
+    assert [*PeakLatencies("auto", n_waves=1).fit(before_onset).expected_ms_] == ["P-5"]
+
+
+def test_auto_knows_the_short_da_from_other_real_responses(real_da40, real_data):
+    step = PeakLatencies("auto").fit(real_da40)
+    assert step.waves_ == "da40"
+    assert step.transform(real_da40) == pytest.approx(pick(real_da40).to_numpy())
+    for name in ("human-syllables/responses.csv", "reference/da170-19200hz.csv"):
+        other = read(real_data / name).waveforms
+        assert PeakLatencies("auto").fit(other).waves_ == "learn"
+        assert PeakLatencies("auto").fit(Crop(stop_ms=58).fit_transform(other)).waves_ == "learn"
+
+
+def test_the_likeness_is_a_correlation():
+    times = np.arange(0, 70, 0.1)
+    centres = np.array([[6.65, 7.6, 18.5, 22.6, 31.1, 39.6, 48.3]]).T + 1
+    sketch = np.sign(HEIGHTS) @ np.exp(-0.5 * ((times - centres) / 0.6) ** 2)
+    row = sketch + np.random.default_rng(0).normal(2, 0.1, len(times))
+    step = PeakLatencies("auto", smooth_ms=0).fit(pd.DataFrame([row], columns=times))
+    assert step.da40_likeness_ == pytest.approx(np.corrcoef(row, sketch)[0, 1], abs=0.01)
+
+
+def test_only_fixed_waves_may_be_shared_across_folds():
+    learns = [PeakLatencies(waves).learns for waves in ("da40", "learn", "auto")]
+    assert learns == ["nothing", "waveforms", "waveforms"]
+
+
+@pytest.mark.parametrize(
+    ("step", "frame", "message"),
+    [
+        (PeakLatencies("click"), bumps(), "Choose one of"),
+        (PeakLatencies(), bumps(start_ms=55), "outside the response"),
+        (PeakLatencies(), bumps(start_ms=6, stop_ms=7), "at least 32 samples"),
+        (PeakLatencies("learn"), bumps() * 0, "no peak or trough"),
+    ],
+)
+def test_what_cannot_be_picked_is_refused(step, frame, message):
+    with pytest.raises(InputError, match=message):
+        step.fit(frame)
