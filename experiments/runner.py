@@ -116,18 +116,10 @@ def _prepare(
         study.target = target
     prepared = preprocess(data, recipe.preprocessing)
     plans = make_plans(recipe, data, prepared.axis) if recipe.rows else None
-    outcome = Outcome(study, data, prepared, check_quality(data))
-    study.analyses = study.analyses.model_copy()
     for name, settings in study.analyses:
-        try:
-            if settings is not None:
-                _ANALYSES[name].check(prepared, study.target, settings)
-        except InputError as error:
-            if not getattr(settings, "brief", False):
-                raise InputError(f"Analysis '{name}': {error}") from error
-            outcome.warnings.append(f"The analysis '{name}' was left out. {error}")
-            setattr(study.analyses, name, None)
-    return recipe, outcome, plans
+        if settings is not None:
+            _ANALYSES[name].check(prepared, study.target, settings)
+    return recipe, Outcome(study, data, prepared, check_quality(data)), plans
 
 
 def _compute(

@@ -1,1 +1,72 @@
-"""Preprocessing steps and features, each a scikit-learn transformer."""
+"""scikit-learn transformers: waveforms to waveforms, and waveforms to features."""
+
+from skabr.features.cache import cached_features
+from skabr.features.complexity import (
+    DFA,
+    CorrelationDimension,
+    HurstRS,
+    LyapunovExponent,
+    SampleEntropy,
+)
+from skabr.features.cross_recurrence import CrossRecurrence
+from skabr.features.following import PitchTracking, StimulusCorrelation
+from skabr.features.fractal import (
+    BoxCountingDimension,
+    HiguchiDimension,
+    KatzDimension,
+    RenyiDimensions,
+)
+from skabr.features.linear import RMS, SpectralAmplitude, WaveletEnergies
+from skabr.features.multifractal import MFDFA, MFDMA
+from skabr.features.peaks import PeakLatencies
+from skabr.features.preprocessing.amplitude import Baseline, Normalize
+from skabr.features.preprocessing.detrend import AdaptiveDetrend, EMDDetrend, SVDDetrend
+from skabr.features.preprocessing.filters import BandPass, Smooth
+from skabr.features.preprocessing.sweeps import (
+    AverageSweeps,
+    Epoch,
+    LimitSweeps,
+    RejectSweeps,
+    SweepCounts,
+)
+from skabr.features.preprocessing.timing import Crop, Resample, TimeAxis
+from skabr.features.recurrence import RQA, WindowedRQA
+
+__all__ = [
+    "DFA",
+    "MFDFA",
+    "MFDMA",
+    "RMS",
+    "RQA",
+    "AdaptiveDetrend",
+    "AverageSweeps",
+    "BandPass",
+    "Baseline",
+    "BoxCountingDimension",
+    "CorrelationDimension",
+    "Crop",
+    "CrossRecurrence",
+    "EMDDetrend",
+    "Epoch",
+    "HiguchiDimension",
+    "HurstRS",
+    "KatzDimension",
+    "LimitSweeps",
+    "LyapunovExponent",
+    "Normalize",
+    "PeakLatencies",
+    "PitchTracking",
+    "RejectSweeps",
+    "RenyiDimensions",
+    "Resample",
+    "SVDDetrend",
+    "SampleEntropy",
+    "Smooth",
+    "SpectralAmplitude",
+    "StimulusCorrelation",
+    "SweepCounts",
+    "TimeAxis",
+    "WaveletEnergies",
+    "WindowedRQA",
+    "cached_features",
+]

@@ -1,6 +1,7 @@
 """Match a response to the average response of each class."""
 
-from typing import Any, ClassVar, Self
+import functools
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,10 @@ from skabr.stats.permutation import Ints
 Spectra = NDArray[np.complex128]
 
 _TINY = 1e-12
+# Of the strongest frequency's power. Bands that a filter emptied must not be weighted up again.
+_NOISE_FLOOR = 1e-3
+# Some difference always remains, so that two classes never tie.
+_LEAST_GAIN = 0.01
 
 
 class TemplateClassifier(ScoreClassifier):
@@ -26,6 +31,8 @@ class TemplateClassifier(ScoreClassifier):
     the inverse of its noise (the power of responses about their template), and a template keeps
     of each frequency only the share that is signal. Training responses are aligned to the mean
     of the others in their class, so that differences in latency do not blur the template.
+    Finally the templates are drawn together at the times where they differ by no more than
+    noise, such as a vowel that all syllables share.
 
     ``X`` is a frame of shape (n_responses, n_samples) whose columns are times in ms, with at
     least 8 samples. A shift of the whole response by up to ``max_lag_ms`` is ignored, so classes
@@ -39,6 +46,8 @@ class TemplateClassifier(ScoreClassifier):
         Rounds of aligning the training responses.
     smoothing_hz : float
         Width over which signal and noise power are averaged. It should be well under the pitch.
+    smoothing_ms : float
+        Time over which the difference between templates is averaged: about two pitch periods.
     high_hz : float
         Higher frequencies are left out: the brainstem does not follow them.
 
@@ -48,18 +57,18 @@ class TemplateClassifier(ScoreClassifier):
         How much later than its template each training response is.
     """
 
-    _needs_time: ClassVar[bool] = True
-
     def __init__(
         self,
         max_lag_ms: float = 1.0,
         n_alignments: int = 2,
         smoothing_hz: float = 25.0,
+        smoothing_ms: float = 20.0,
         high_hz: float = 3000.0,
     ) -> None:
         self.max_lag_ms = max_lag_ms
         self.n_alignments = n_alignments
         self.smoothing_hz = smoothing_hz
+        self.smoothing_ms = smoothing_ms
         self.high_hz = high_hz
 
     def fit(self, X: Any, y: Any) -> Self:
@@ -95,7 +104,8 @@ class TemplateClassifier(ScoreClassifier):
     def _set_axis(self, axis: Any) -> None:
         require_number(self, "max_lag_ms", at_least=0, at_most=50)
         require_number(self, "n_alignments", at_least=0, whole=True)
-        require_number(self, "smoothing_hz", above=0)
+        require_number(self, "smoothing_hz", above=0, at_most=1e4)
+        require_number(self, "smoothing_ms", above=0, at_most=1e4)
         require_samples(self, axis.n_samples, 8, "a template")
         self.axis_ = axis
         # Padding keeps a shifted response from wrapping round.
@@ -123,38 +133,56 @@ class TemplateClassifier(ScoreClassifier):
     def _learn(self, spectra: Spectra, labels: Ints, n_classes: int, advances: Spectra) -> None:
         member = (labels == np.arange(n_classes)[:, None]).astype(float)
         self.counts_ = member.sum(axis=1)
+        total = _power(spectra).sum(axis=0)  # which no shift changes
+        conjugate = spectra.conj()
         aligned, best = spectra, np.zeros(len(spectra), dtype=np.intp)
-        sums, noise, kept = self._estimate(aligned, member)
+        sums, noise, kept = self._estimate(aligned, member, total)
         for _ in range(self.n_alignments if len(advances) > 1 else 0):
-            others = (sums[labels] - aligned) * (kept / noise)
-            best = _by_lag(others * spectra.conj(), advances).argmax(axis=1)
+            # A response would always match best at its own place in the mean, so it is left out.
+            products = (sums[labels] - aligned) * conjugate * (kept / noise)
+            best = _by_lag(products, advances).argmax(axis=1)
             aligned = spectra * advances[best]
-            sums, noise, kept = self._estimate(aligned, member)
-        self.lags_ms_ = self._lags_ms()[best]
-        self.weights_ = 1 / noise
+            sums, noise, kept = self._estimate(aligned, member, total)
+        self.lags_ms_, self.weights_ = self._lags_ms()[best], 1 / noise
+        present = self.counts_ > 0
+        templates = np.zeros_like(sums)
+        templates[present] = self._denoised(sums[present], self.counts_[present], noise, kept)
         # Real and imaginary parts side by side: a model file holds plain floats.
-        self.templates_ = (sums * kept).view(np.float64)
+        self.templates_ = templates.view(np.float64)
 
-    def _estimate(self, spectra: Spectra, member: Floats) -> tuple[Spectra, Floats, Floats]:
+    def _estimate(
+        self, spectra: Spectra, member: Floats, total: Floats
+    ) -> tuple[Spectra, Floats, Floats]:
         """Class sums, the noise power of one response, and the share of a mean that is signal."""
         sums = (member @ spectra.view(np.float64)).view(np.complex128)
         n_rows, n_present = len(spectra), np.count_nonzero(self.counts_)
         between = (1 / np.maximum(self.counts_, 1)) @ _power(sums)
-        within = _power(spectra).sum(axis=0) - between
-        width = 2 * int(self.smoothing_hz / self.frequencies_[0] / 2) + 1
-        between, within = uniform_filter1d([between, within], max(width, 3), mode="nearest")
+        width = max(3, 2 * int(self.smoothing_hz / self.frequencies_[0] / 2) + 1)
+        between, within = uniform_filter1d([between, total - between], width, mode="nearest")
         noise = np.maximum(within, 0) / max(n_rows - n_present, 1)
         noise += _NOISE_FLOOR * (between + within).max() / n_rows + _TINY
         kept = np.maximum(1 - n_present * noise / (between + _TINY), _TINY)
         return sums, noise, kept
 
+    def _denoised(self, sums: Spectra, counts: Floats, noise: Floats, kept: Floats) -> Spectra:
+        """Class means that differ only at those times where they differ by more than noise."""
+        means = sums / counts[:, None] * kept
+        common, size, n_classes = means.mean(axis=0), np.sqrt(noise), len(counts)
+        n_times = fft.next_fast_len(len(noise))
+        gaps = fft.ifft((means - common) / size, n_times)
+        by_noise = (kept @ kept) / n_times**2 * (1 / counts).sum() * (1 - 1 / n_classes)
+        width = max(1, int(n_times * self.frequencies_[0] * self.smoothing_ms / 1000))
+        observed = uniform_filter1d(_power(gaps).sum(axis=0), width, mode="wrap")
+        real = np.maximum(1 - by_noise / np.maximum(observed, 1e-300), _LEAST_GAIN)
+        return np.asarray(common + fft.fft(gaps * real)[:, : len(noise)] * size)
+
     def _match(self, spectra: Spectra, advances: Spectra) -> Floats:
+        """The log-likelihood of each template, at its best lag and its best positive size."""
         templates = self.templates_.view(np.complex128)
         products = (templates * self.weights_)[None] * spectra.conj()[:, None]
-        fit = _by_lag(products, advances).max(axis=-1)
-        sizes = np.outer(_power(spectra) @ self.weights_, _power(templates) @ self.weights_)
-        correlation = np.clip(fit / np.sqrt(sizes + 1e-300), _TINY - 1, 1 - _TINY)
-        return np.where(self.counts_ > 0, np.arctanh(correlation), ABSENT)
+        sizes = np.sqrt(_power(templates) @ self.weights_ + 1e-300)
+        match = _by_lag(products, advances).max(axis=-1) / sizes
+        return np.where(self.counts_ > 0, match * np.abs(match), ABSENT)
 
 
 def _power(spectra: Spectra) -> Floats:
@@ -167,11 +195,6 @@ def _by_lag(products: Spectra, advances: Spectra) -> Floats:
     return (flat @ advances.view(np.float64).T).reshape(*products.shape[:-1], -1)
 
 
-import functools
-
-_NOISE_FLOOR = 1e-3
-
-
-@functools.lru_cache(maxsize=2)
+@functools.lru_cache(maxsize=2)  # every fold asks for the same, and it costs more than a fit
 def _advances(lags_ms: bytes, frequencies: bytes) -> Spectra:
     return np.exp(2j * np.pi * np.outer(np.frombuffer(lags_ms), np.frombuffer(frequencies)) / 1000)

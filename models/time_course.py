@@ -1,6 +1,7 @@
 """Accuracy from one stretch of the response at a time."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import pandas as pd
@@ -25,7 +26,7 @@ def stretch_pipelines(
     """
     edges = stretch_edges(axis).clip(axis.start_ms, axis.stop_ms).tolist()
     pipelines = {}
-    for start, stop in zip(edges[:-1], edges[1:], strict=True):
+    for start, stop in pairwise(edges):
         if stop - start >= 2 * axis.period_ms:
             steps = [*preprocessing, Crop(start, stop)]
             pipelines[f"{start} {stop}"] = behind(steps, ShrinkageLDA(), confounds)

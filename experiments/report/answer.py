@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from skabr.experiments.outcome import Classification, Outcome
-from skabr.experiments.wording import listed, p_text
+from skabr.experiments.papers.classes import listed, p_text
 
 ALPHA = 0.05
 _FEW_SUBJECTS = 10
@@ -93,7 +93,7 @@ def _contest(found: Classification) -> str:
             verdict = "beat" if row.difference > 0 else "did worse than"
         sentences.append(
             f"Nonlinear features {verdict} {rival}: {accuracy['nonlinear']:.0%} against "
-            f"{accuracy[row.second]:.0%} (95% interval of the difference {100 * row.ci_low:+.0f} "
+            f"{accuracy[row.second]:.0%} (uncorrected 95% interval of the difference {100 * row.ci_low:+.0f} "
             f"to {100 * row.ci_high:+.0f} points, corrected {p_text(row.p_corrected)})."
         )
     return " ".join(sentences)

@@ -15,9 +15,9 @@ from skabr.experiments.figures.scores import (
     plot_time_course,
 )
 from skabr.experiments.outcome import Classification
+from skabr.experiments.papers.classes import listed
 from skabr.experiments.report.answer import ALPHA, headline
 from skabr.experiments.sections import Plot, Section, Table
-from skabr.experiments.wording import listed
 from skabr.models.model import DISCLAIMER
 from skabr.recordings.container import Recordings
 
@@ -212,8 +212,9 @@ def feature_section(found: Classification) -> Section:
     return Section(
         "Features one at a time",
         [
-            f"Of {len(tests)} features, {differing or 'none'} {'differs' if differing <= 1 else 'differ'} between the classes at a false "
-            "discovery rate of 5%. These tests use all the responses and take no part in the scores.",
+            f"Features that differ between the classes, at a false discovery rate of 5%: "
+            f"{differing or 'none'} of {len(tests)}. These tests use all the responses, and take "
+            "no part in the scores.",
             Table(
                 "top_tests",
                 "The smallest p-values; tests.csv has all. Effects picked this way look too large.",

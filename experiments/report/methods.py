@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from skabr.experiments.outcome import Classification, Outcome
+from skabr.experiments.papers.classes import listed
 from skabr.experiments.sections import Section
 from skabr.experiments.study import PipelineSettings, Study
-from skabr.experiments.wording import listed
 from skabr.stats.permutation import design_of
 
 _REFERENCES = {
