@@ -2,6 +2,7 @@
 
 from skabr.recordings.axis import Axis
 from skabr.recordings.container import Recordings
+from skabr.recordings.continuous import from_mne
 from skabr.recordings.errors import DataWarning, InputError
 from skabr.recordings.public import load_human_syllables
 from skabr.recordings.quality import check_quality
@@ -17,6 +18,7 @@ __all__ = [
     "Stimulus",
     "check_quality",
     "combined_responses",
+    "from_mne",
     "load_human_syllables",
     "read",
     "read_stimulus",

@@ -15,7 +15,7 @@ Findings = Iterator[tuple[int, str, str]]
 _FLAT_SHARE, _FLAT_MS, _FLAT_SAMPLES = 0.05, 5.0, 16
 _CLIPPED_SAMPLES = 5
 _LOWEST_SNR = 1.2
-_SHORTEST_BASELINE_MS = 5.0
+SHORTEST_BASELINE_MS = 5.0
 # The response starts after the neural delay, so the first milliseconds would dilute it.
 _RESPONSE_FROM_MS = 5.0
 _ODD_SIZE = 30.0
@@ -86,7 +86,7 @@ def _flat_or_clipped(values: Floats, axis: Axis) -> Findings:
 def _low_snr(values: Floats, axis: Axis) -> Findings:
     before = values[:, axis.span(None, -axis.period_ms / 2)]
     after = values[:, axis.span(_RESPONSE_FROM_MS, None)]
-    if min(before.shape[1], after.shape[1]) < max(8, axis.samples(_SHORTEST_BASELINE_MS)):
+    if min(before.shape[1], after.shape[1]) < max(8, axis.samples(SHORTEST_BASELINE_MS)):
         return
     noise, response = before.std(axis=1), after.std(axis=1)
     for row in np.flatnonzero(response < _LOWEST_SNR * noise):

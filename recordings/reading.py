@@ -12,7 +12,7 @@ import pandas as pd
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import DataWarning
 from skabr.recordings.formats import collection
-from skabr.recordings.formats.block import Block, Doubt, naming
+from skabr.recordings.formats.block import Block, Doubt, listed, naming
 from skabr.recordings.formats.detect import Format, Manifest, detect, read_file
 from skabr.recordings.formats.labels import unify_spellings
 from skabr.recordings.formats.merging import on_one_axis
@@ -22,7 +22,9 @@ from skabr.recordings.public import HUMAN_SYLLABLES, load_human_syllables
 
 # The formats that an option can affect; any other option affects all.
 _SCOPE = {
-    **dict.fromkeys(["unit", "gain", "time_unit", "layout", "variable"], ("table", "arrays")),
+    **dict.fromkeys(["unit", "time_unit", "layout", "variable"], ("table", "arrays")),
+    "gain": ("table", "arrays", "continuous"),
+    "sfreq": ("table", "arrays", "biologic", "ihs", "neuroscan"),
     **dict.fromkeys(["labels", "time_variable"], ("arrays",)),
 }
 
@@ -75,7 +77,7 @@ def read(path: str | PathLike[str], **options: Any) -> Recordings:
     InputError
         Naming the file, the cause, and the option that settles it.
     """
-    checked = check_options(options)
+    checked = parse_options(options)
     blocks = read_blocks(Path(path), checked)
     with naming(path):
         return assemble(blocks, checked)
@@ -90,10 +92,6 @@ def combined_responses(data: Recordings) -> Recordings:
     note = f"Of {len(data)} stored responses, the {len(taken)} combined ones were taken."
     notes = data.notes if rows.all() else (*data.notes, note)
     return Recordings(taken.waveforms, taken.meta.drop(columns="combined"), notes)
-
-
-def check_options(options: dict[str, Any]) -> Options:
-    return parse_options(options, ())
 
 
 def read_blocks(path: Path, options: Options) -> list[Block]:
@@ -113,7 +111,7 @@ def read_blocks(path: Path, options: Options) -> list[Block]:
         wanted = {name: value for name, value in places.items() if value is not None}
         blocks = chosen(blocks, wanted | options.select)
         if notes is not None:
-            blocks = _combined_of_each_file(blocks)
+            blocks = _with_notes_attributed(_combined_of_each_file(blocks))
     notes = [*(notes or []), *_idle_options(options, formats)]
     return [replace(blocks[0], notes=(*notes, *blocks[0].notes)), *blocks[1:]]
 
@@ -153,6 +151,22 @@ def _combined_of_each_file(blocks: list[Block]) -> list[Block]:
             block = only(replace(block, meta=meta, notes=notes), rows)
         taken.append(block)
     return taken
+
+
+def _with_notes_attributed(blocks: list[Block]) -> list[Block]:
+    """A note that holds for only some of the files says for whose."""
+    owners: dict[str, list[Block]] = {}
+    for block in blocks:
+        for note in block.notes:
+            owners.setdefault(note, []).append(block)
+    notes = []
+    for note, some in owners.items():
+        subjects = dict.fromkeys(name for block in some for name in block.meta["subject"])
+        whose = "" if len(some) >= len(blocks) else f"For {listed(subjects, most=3)}: "
+        notes.append(type(note)(whose + note))
+    return [
+        replace(block, notes=() if place else tuple(notes)) for place, block in enumerate(blocks)
+    ]
 
 
 def _idle_options(options: Options, formats: set[Format]) -> list[str]:

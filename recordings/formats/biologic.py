@@ -22,6 +22,12 @@ from skabr.recordings.formats.text import Row, decode_loosely, split_rows
 from skabr.recordings.formats.units import checked_axis, with_options
 
 _BANK = re.compile(r"Chan\s*(\d{1,3})\s+Bank\s*(\d{1,3})", re.IGNORECASE)
+# The line of ear and transducer, or a line of marks: in a table, a bank is a label among others.
+_SETTINGS = re.compile(
+    r'[\r\n][" ]*((Right|Left|Binaural|Both)[" ]*[\t,;][" ]*(Insert|Headph|Bone|TDH)'
+    rf"|{_BANK.pattern})",
+    re.IGNORECASE,
+)
 _INSERT_DELAY_MS = 0.8
 _MEAN_BANK, _DIFFERENCE_BANK = 10, 11
 # Where a child's or an adult's V A C D E F O fall in a response to the 40 ms /da/.
@@ -31,8 +37,7 @@ _AGAIN = "Export it again with 'AEP to ASCII'."
 
 def is_biologic(head: str) -> bool:
     captions = re.search(r"Epoch \(ms\).{1,6}Points", head, flags=re.IGNORECASE)
-    # In a user's table, a bank would be a label among other cells, not the start of a line.
-    return bool(captions or re.search(rf'[\r\n][" ]*{_BANK.pattern}', head, flags=re.IGNORECASE))
+    return bool(captions or _SETTINGS.search(head[:4000]))
 
 
 def read_biologic(path: Path, options: Options) -> list[Block]:
@@ -40,26 +45,19 @@ def read_biologic(path: Path, options: Options) -> list[Block]:
     header = re.sub(r'"[^"\n]*"', "", text[:2000]).splitlines()[:4]
     delimiter = max("\t;,", key="".join(header).count)
     rows = list(split_rows(text, delimiter))
-    # A record starts with the first line of text after the samples of the one before.
-    is_sample = [_is_sample_row(cells) for _, cells in rows]
-    starts = [0] + [
-        place
-        for place in range(1, len(rows))
-        if is_sample[place - 1] and not is_sample[place] and _starts_record(rows[place : place + 4])
-    ]
+    if not _BANK.search(text) and len(rows) > 3 and _SETTINGS.search(text[:4000]):
+        rows.insert(3, (rows[2][0], ["Chan 1 Bank 1"]))  # with no marks, its row may be blank
+    # A record ends with the run of numbers that follows the name of a bank.
+    starts, in_samples = [0], False
+    for place in range(1, len(rows)):
+        is_sample = all(np.isfinite(number(cell)) for cell in rows[place][1])
+        if in_samples and not is_sample:
+            starts.append(place)
+        in_samples = is_sample and (in_samples or bool(_BANK.fullmatch(rows[place - 1][1][0])))
     return [
         _record(rows[first:last], record, delimiter, options)
         for record, (first, last) in enumerate(pairwise([*starts, len(rows)]), start=1)
     ]
-
-
-def _is_sample_row(cells: list[str]) -> bool:
-    return all(np.isfinite(number(cell)) for cell in cells)
-
-
-def _starts_record(rows: list[Row]) -> bool:
-    captioned = rows[0][1][0].lower() == "patient id"
-    return captioned or (len(rows) == 4 and bool(_BANK.fullmatch(rows[3][1][0])))
 
 
 def _under(rows: list[Row], caption: str) -> list[list[str]]:

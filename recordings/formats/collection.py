@@ -173,7 +173,13 @@ def _labelled(block: Block, labels: pd.DataFrame) -> Block:
     if "subject" in repeated and "subject" in meta and meta["subject"].nunique() > 1:
         meta = meta.rename(columns={"subject": "response"})
     own = meta.drop(columns=meta.columns.intersection(repeated.columns))
-    return replace(block, meta=pd.concat([repeated, own], axis="columns"))
+    notes = [
+        Doubt(f"One '{name}' for a whole file replaces the several that the file holds.")
+        for name in meta.columns.difference(own.columns)
+        if meta[name].nunique() > 1
+    ]
+    meta = pd.concat([repeated, own], axis="columns")
+    return replace(block, meta=meta, notes=(*block.notes, *notes))
 
 
 def with_subjects(blocks: list[Block], path: Path, found: Format) -> list[Block]:

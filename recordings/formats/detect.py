@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Literal
 from zipfile import ZipFile
 
+from skabr.recordings.continuous import is_continuous, read_continuous
 from skabr.recordings.errors import InputError
 from skabr.recordings.formats import neuroscan
 from skabr.recordings.formats.arrays import NPY_MARK, read_arrays
@@ -67,6 +68,8 @@ def _by_content(path: Path, head: bytes) -> Format:
         return _archive(path)
     if head[8:12] == b"WAVE":
         return "stimulus"
+    if is_continuous(path):
+        return "continuous"
     if head.startswith(neuroscan.MARK) and not is_text(head):
         return "neuroscan"
     if head.startswith((b"MATLAB", b"\x89HDF")) and not is_text(head):
@@ -114,8 +117,6 @@ def read_file(path: Path, found: Format, options: Options) -> list[Block] | Mani
 
 
 def _continuous(path: Path, options: Options) -> list[Block]:
-    from skabr.recordings.continuous import read_continuous
-
     data = read_continuous(path, **options.continuous)
     return [Block(data.waveforms.to_numpy(), data.axis, data.meta, data.notes)]
 

@@ -3,11 +3,13 @@
 import codecs
 import difflib
 from collections.abc import Iterable, Mapping
+from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
+from skabr.recordings.continuous import options as eeg
 from skabr.recordings.errors import InputError
 from skabr.recordings.formats.block import MAX_SFREQ
 
@@ -78,21 +80,23 @@ class Options(BaseModel):
         return codecs.lookup(encoding).name
 
 
-def parse_options(given: Mapping[str, Any], continuous: Iterable[str]) -> Options:
-    """Check the user's options; those named in ``continuous`` are also kept for that reader."""
+def parse_options(given: Mapping[str, Any]) -> Options:
+    """Check the user's options; those of continuous EEG are left for its reader to check."""
     nested: dict[str, Any] = {}
     for key, value in given.items():
         name, dot, inner = key.partition(".")
         if dot:
             earlier = nested.get(name)
             nested[name] = {**(earlier if isinstance(earlier, dict) else {}), inner: value}
-        elif value is not None:
+        else:
             nested[name] = value
-    passed = set(continuous)
+    passed = {option.name for option in fields(eeg.Options)} - {"epoching", "given"} | {
+        *eeg.EPOCHING
+    }
     own = set(Options.model_fields) - {"continuous"}
     for name in nested.keys() - own - passed:
         raise InputError(f"There is no option read.{name}. {nearest(name, sorted(own | passed))}")
-    values = {name: value for name, value in nested.items() if name in own}
+    values = {name: value for name, value in nested.items() if name in own and value is not None}
     values["continuous"] = {name: value for name, value in nested.items() if name in passed}
     return with_changes(Options(), values)
 

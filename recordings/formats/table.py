@@ -181,7 +181,7 @@ def _long(grid: Grid, layout: Layout, options: Options) -> list[Block]:
         for column, name in enumerate(header)
         if column != layout.column
         and not is_index_name(name)
-        and (name or not is_counter(body.cells[:, column].tolist()))
+        and (name or len(set(body.cells[:, column].tolist())) < len(times))
     ]
     measured = _amplitude_columns(header, body, others, times, options)
     amplitudes = samples(body.cells[:, measured], options.decimal, where)

@@ -1,0 +1,1 @@
+"""A first manifest and study from a folder, for the researcher to check."""

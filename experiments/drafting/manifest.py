@@ -1,0 +1,134 @@
+"""Sort out a folder's files and list its recordings with their subjects and labels."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import pandas as pd
+
+from skabr.experiments.drafting.names import known_subject, labels_in, subjects_and_labels
+from skabr.recordings.errors import InputError
+from skabr.recordings.formats.block import Block, listed
+from skabr.recordings.formats.collection import files_in, folder_entries, read_subject_table
+from skabr.recordings.formats.detect import Manifest, NoResponses, detect, read_file
+from skabr.recordings.formats.options import Options
+
+_FROM_HEADERS = ["stimulus", "ear", "level_db"]
+
+
+@dataclass
+class Survey:
+    """``recordings`` has no blocks for a file that needs options, or is too long to read now."""
+
+    recordings: dict[Path, list[Block]] = field(default_factory=dict)
+    manifests: list[Path] = field(default_factory=list)
+    subject_tables: list[Path] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+
+
+def survey(folder: Path, options: Options) -> Survey:
+    found = Survey()
+    plain = options.model_copy(update={"pattern": None})
+    unknown = []
+    for path in files_in(folder):
+        try:
+            kind = detect(path)
+        except InputError:
+            unknown.append(path)
+            continue
+        try:
+            content = [] if kind == "continuous" else read_file(path, kind, plain)
+        except NoResponses:
+            try:
+                read_subject_table(path, options)
+                found.subject_tables.append(path)
+            except InputError:
+                unknown.append(path)
+            continue
+        except InputError:
+            content = []
+        if isinstance(content, Manifest):
+            found.manifests.append(path)
+        else:
+            found.recordings[path] = content
+    if unknown:
+        names = listed(path.relative_to(folder) for path in unknown)
+        found.remarks.append(f"Left out, as they hold no responses that can be read: {names}.")
+    return found
+
+
+def subject_table(found: Survey, options: Options) -> Path | None:
+    if options.subjects is None and len(found.subject_tables) > 1:
+        raise InputError(
+            f"Several tables list subjects: {listed(found.subject_tables)}. "
+            "Name one with --subjects."
+        )
+    return options.subjects or next(iter(found.subject_tables), None)
+
+
+def has_own_subjects(blocks: list[Block]) -> bool:
+    """Whether the file is a table that names its people itself."""
+    return any(
+        "subject" in block.meta and not any("heading is its subject" in n for n in block.notes)
+        for block in blocks
+    )
+
+
+def draft_manifest(folder: Path, found: Survey, options: Options) -> pd.DataFrame:
+    """A row for each file, or for each record where a file has several; ``file`` holds paths."""
+    table = subject_table(found, options)
+    people = read_subject_table(table, options)[0].drop_duplicates() if table else None
+    paths = [path for path in found.recordings if not (table and path.samefile(table))]
+    names = [path.relative_to(folder).with_suffix("").as_posix() for path in paths]
+    if options.pattern:
+        entries = [e for e in folder_entries(folder, options)[0] if e.path in paths]
+        if not entries:
+            raise InputError(f"No recording in {folder} fits the pattern {options.pattern}.")
+        paths = [entry.path for entry in entries]
+        labels = pd.concat([entry.labels for entry in entries], ignore_index=True)
+    elif all(has_own_subjects(found.recordings[path]) for path in paths):
+        labels = pd.DataFrame(index=range(len(paths)))
+    elif people is None:
+        labels = subjects_and_labels(names)
+        found.remarks.append("Subjects and labels were proposed from the files' names: check them.")
+    else:
+        paths, labels = _matched(paths, names, people, found)
+    if people is not None and "subject" in labels and not options.pattern:
+        found.remarks.append(f"The subjects and their labels come from {table}.")
+    labels.insert(0, "file", paths)
+    records = [_records(path, found.recordings[path]) for path in paths]
+    stored = pd.concat(records, ignore_index=True)
+    telling = [n for n in stored.columns[1:] if stored[n].nunique() > 1 and n not in labels]
+    return labels.merge(stored[["file", *telling]], on="file")
+
+
+def _matched(
+    paths: list[Path], names: list[str], people: pd.DataFrame, found: Survey
+) -> tuple[list[Path], pd.DataFrame]:
+    subjects = people["subject"]
+    if subjects.duplicated().any():
+        twice = listed(subjects[subjects.duplicated()].unique())
+        raise InputError(f"The table of subjects has differing rows for {twice}. Keep one each.")
+    matches = {path: known_subject(name, subjects) for path, name in zip(paths, names, strict=True)}
+    matched = {path: match for path, match in matches.items() if match}
+    if not matched:
+        raise InputError(
+            f"No file's name ({listed(names, most=3)}) holds one of the subjects "
+            f"({listed(subjects, most=3)}). Spell them alike, give --pattern, or add a column "
+            "'file' to the table of subjects."
+        )
+    if strangers := listed(path.name for path in matches if path not in matched):
+        found.remarks.append(f"Left out, as their names fit no one subject: {strangers}.")
+    owners = pd.DataFrame({"subject": [subject for subject, _ in matched.values()]})
+    if absent := listed(subjects[~subjects.isin(owners["subject"])]):
+        found.remarks.append(f"No file was found for {absent}.")
+    labels = labels_in([rest for _, rest in matched.values()], owners.merge(people, how="left"))
+    return list(matched), labels
+
+
+def _records(path: Path, blocks: list[Block]) -> pd.DataFrame:
+    if not blocks or "record" not in blocks[0].meta or "bank" not in blocks[0].meta:
+        return pd.DataFrame({"file": [path]})
+    meta = pd.concat([block.meta for block in blocks]).drop_duplicates("record")
+    table = meta[meta.columns.intersection(["record", *_FROM_HEADERS])].astype({"record": "Int64"})
+    table.insert(0, "file", path)
+    return table

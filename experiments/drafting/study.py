@@ -1,0 +1,182 @@
+"""Write the manifest and the commented study, and try them out."""
+
+import os
+import shlex
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import yaml
+
+from skabr.experiments.drafting.manifest import (
+    draft_manifest,
+    has_own_subjects,
+    subject_table,
+    survey,
+)
+from skabr.experiments.inspection import counted
+from skabr.experiments.spreadsheet import write_csv
+from skabr.recordings.errors import DataWarning, InputError
+from skabr.recordings.formats.block import listed, naming
+from skabr.recordings.formats.labels import column_name
+from skabr.recordings.formats.options import nearest, parse_options
+from skabr.recordings.reading import read
+
+_LIKELY_TARGETS = ("group", "diagnosis", "class", "condition", "syllable", "stimulus", "label")
+_NEVER_TARGETS = ("file", "subject", "record", "bank", "channel", "sweeps", "simulated")
+_USUAL_CONFOUNDS = ("age", "sex", "gender", "site", "year", "ear")
+_MOST_CLASSES = 12
+
+_STUDY = """\
+# Run this study with: skabr run study.yaml
+version: 1
+{name}
+
+# The responses. Paths are taken from the folder of this file.
+{data}
+
+# The label to predict.{alternatives}
+{target}
+
+# How to read the files. See what was understood with: skabr inspect {data_path}
+{read}
+#   resample_hz: 10000    # where the files differ in rate or span
+#   channel: Cz           # where a file holds several
+#   select: {{ear: right}}  # keep only some responses
+
+# Covariates whose effect is removed within each training fold.
+# confounds: [{confound}]
+
+# The steps before the features. The default is auto.
+# preprocessing:
+#   - BandPass: {{low_hz: 70, high_hz: 2000}}
+
+# Shuffles of the labels for the p-value; 0 skips the test.
+# permutations: 200
+"""
+
+
+def draft_study(
+    folder: Path, out: Path, target: str | None, read_options: dict[str, Any]
+) -> Iterator[str]:
+    """Write the files into ``out``, yielding what the user should know."""
+    options = parse_options(read_options)
+    study_file, manifest_file = out / "study.yaml", out / "manifest.csv"
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder. Give the folder that holds the recordings.")
+    _refuse_to_overwrite(study_file)
+    with naming(folder):
+        found = survey(folder, options)
+    if not found.recordings:
+        raise InputError(f"{folder} holds no recordings that can be read. Try skabr inspect FILE.")
+    kept = {key: value for key, value in read_options.items() if key not in ("subjects", "pattern")}
+    tables = [path for path, blocks in found.recordings.items() if has_own_subjects(blocks)]
+    manifest = None
+    people = subject_table(found, options)
+    if people and people.resolve() in map(Path.resolve, found.manifests):
+        found.manifests, people = [people], None
+    if len(found.manifests) == 1 and not options.pattern:
+        data = found.manifests[0]
+        found.remarks.append(f"{data} lists the files, and serves as the manifest.")
+    elif len(tables) == 1 and not options.pattern:
+        data = tables[0]
+        if others := listed(path.name for path in found.recordings if path != data):
+            found.remarks.append(f"{data} is a whole table of responses. Left out: {others}.")
+    else:
+        _refuse_to_overwrite(manifest_file)
+        data, manifest = manifest_file, draft_manifest(folder, found, options)
+        manifest["file"] = [_relative(path, out) for path in manifest["file"]]
+        if "subject" in manifest and not options.pattern:
+            people = None  # the manifest holds its columns
+        write_csv(manifest, manifest_file)
+    if people:
+        kept["subjects"] = _relative(people, out)
+
+    labels, outcome = _try_out(data, kept | ({"subjects": people.absolute()} if people else {}))
+    known = labels if labels is not None else manifest
+    choices = [] if known is None else _possible_targets(known)
+    if target and labels is not None and column_name(target) not in labels:
+        if manifest is not None:
+            manifest_file.unlink()
+        raise InputError(f"--target {target}: there is no such label. {nearest(target, labels)}")
+    chosen = column_name(target) if target else next(iter(choices), None)
+    columns = [] if known is None else list(known)
+    with naming(study_file):
+        out.mkdir(parents=True, exist_ok=True)
+        text = _study_text(folder, _relative(data, out), kept, chosen, choices, columns)
+        study_file.write_text(text, encoding="utf-8")
+
+    if manifest is not None:
+        yield f"Wrote {manifest_file}, with the columns {listed(manifest, most=12)}."
+    yield f"Wrote {study_file}."
+    yield from found.remarks
+    yield from outcome
+    if chosen is None:
+        yield f"No label to predict was found. Add a column 'group' to {data}."
+    elif known is not None and chosen in known:
+        counts = known[chosen].value_counts(sort=False)
+        yield f"The target is '{chosen}': {listed(f'{k} ({n})' for k, n in counts.items())}."
+    ready = labels is not None and chosen is not None
+    yield f"{'Next' if ready else 'When that is settled'}: skabr run {shlex.quote(str(study_file))}"
+
+
+def _refuse_to_overwrite(file: Path) -> None:
+    if file.exists():
+        raise InputError(f"{file} exists already. Move it away, or choose a folder with --out.")
+
+
+def _relative(path: Path, start: Path) -> str:
+    try:
+        return Path(os.path.relpath(path.parent.resolve(), start.resolve()), path.name).as_posix()
+    except ValueError:  # on another drive
+        return path.absolute().as_posix()
+
+
+def _try_out(data: Path, options: dict[str, Any]) -> tuple[pd.DataFrame | None, list[str]]:
+    with warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always", DataWarning)
+        try:
+            responses = read(data, **options)
+        except InputError as error:
+            return None, [f"The data cannot be read yet. Options go under 'read:'.\n{error}"]
+    subjects = counted(responses.meta["subject"].nunique(), "subject")
+    summary = f"Read {counted(len(responses), 'response')} of {subjects}: {responses.axis}."
+    return responses.meta, [summary, *(str(doubt.message) for doubt in doubts)]
+
+
+def _possible_targets(labels: pd.DataFrame) -> list[str]:
+    """Columns with a few classes of several responses each, the likeliest first."""
+    names = [
+        name
+        for name in labels
+        if name not in _NEVER_TARGETS
+        and not name.startswith(("latency_", "mark_"))
+        and 2 <= labels[name].nunique() <= min(_MOST_CLASSES, len(labels) / 2)
+    ]
+    rank = {name: place for place, name in enumerate(_LIKELY_TARGETS)}
+    return sorted(names, key=lambda name: (name in _USUAL_CONFOUNDS, rank.get(name, len(rank))))
+
+
+def _study_text(
+    folder: Path,
+    data: str,
+    read_options: dict[str, Any],
+    target: str | None,
+    choices: list[str],
+    columns: list[str],
+) -> str:
+    def entry(key: str, value: Any) -> str:
+        return yaml.safe_dump({key: value}, allow_unicode=True, width=1000).rstrip()
+
+    others = " ".join(listed(name for name in choices if name != target).split())
+    return _STUDY.format(
+        name=entry("name", folder.resolve().name or "study"),
+        data=entry("data", data),
+        data_path=shlex.quote(" ".join(data.splitlines())),
+        alternatives=f" Other choices: {others}." if others else "",
+        target=entry("target", target or "group"),
+        read=entry("read", read_options) if read_options else "# read:",
+        confound=next((n for n in _USUAL_CONFOUNDS if n in columns and n != target), "age"),
+    )

@@ -1,0 +1,155 @@
+"""What a file holds, in lines for the terminal."""
+
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from skabr.recordings.container import Recordings
+from skabr.recordings.continuous import describe_continuous
+from skabr.recordings.errors import DataWarning, InputError
+from skabr.recordings.formats.arrays import describe_variables, load_variables
+from skabr.recordings.formats.block import listed, naming
+from skabr.recordings.formats.detect import detect
+from skabr.recordings.formats.merging import by_axis
+from skabr.recordings.formats.options import Options, parse_options
+from skabr.recordings.quality import SHORTEST_BASELINE_MS, check_quality
+from skabr.recordings.reading import assemble, read_blocks
+from skabr.recordings.stimulus import read_stimulus
+
+_MOST_VARIABLES = 30
+_MOST_FINDINGS = 8
+_MOST_CLASSES = 8
+_PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+
+
+def inspect_path(
+    path: Path, read_options: dict[str, Any], plot: Path | None, by: str | None
+) -> Iterator[str]:
+    options = parse_options(read_options)
+    if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
+        raise InputError(f"--plot {plot}: end the name in {listed(_PLOT_SUFFIXES)}.")
+    found = detect(path) if path.is_file() else None
+    if found == "stimulus":
+        sound = read_stimulus(path)
+        yield f"{path}: a sound of {sound.duration_ms:.1f} ms at {sound.sfreq:g} Hz."
+        if plot:
+            raise InputError(f"{path} is a sound; --plot draws responses only.")
+        return
+    contents = _contents(path, found, options)
+    yield from contents
+    try:
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            blocks = read_blocks(path, options)
+    except InputError as error:
+        # Listing such a file is how the user finds the options that it needs.
+        if (
+            not contents
+            or read_options
+            or plot
+            or (found == "arrays" and "read." not in str(error))
+        ):
+            raise
+        yield f"\nTo read responses from it: {str(error).removeprefix(f'{path}: ')}"
+        return
+    groups = [blocks] if options.resample_hz else by_axis(blocks)
+    with warnings.catch_warnings(), naming(path):
+        warnings.simplefilter("ignore", DataWarning)  # the notes say the same
+        parts = [assemble(group, options) for group in groups]
+    for data in parts:
+        yield from _description(path, data)
+    if len(parts) > 1:
+        lowest = min(data.axis.sfreq for data in parts)
+        yield (
+            f"There are {len(parts)} different time axes. To use them in one study, "
+            f"set read.resample_hz={lowest:.6g}."
+        )
+    if plot:
+        _save(parts, by, plot)
+        yield f"Plot: {plot}"
+
+
+def _contents(path: Path, found: str | None, options: Options) -> list[str]:
+    if found == "continuous":
+        return [
+            f"{path}",
+            *(f"  {line}" for line in describe_continuous(path, **options.continuous)),
+        ]
+    if found != "arrays":
+        return []
+    with naming(path):
+        lines = describe_variables(load_variables(path))
+    more = [f"and {len(lines) - _MOST_VARIABLES} smaller"] if len(lines) > _MOST_VARIABLES else []
+    return [f"Variables in {path}", *(f"  {line}" for line in lines[:_MOST_VARIABLES] + more)]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" + "s" * (count != 1)
+
+
+def _description(path: Path, data: Recordings) -> Iterator[str]:
+    responses = counted(len(data), "simulated response" if data.simulated else "response")
+    rms = data.waveforms.to_numpy().std(axis=1)
+    yield f"{path}: {responses} of {counted(data.meta['subject'].nunique(), 'subject')}"
+    yield f"  {data.axis}"
+    yield (
+        f"  RMS {rms.min():.3g} to {rms.max():.3g} µV" if len(rms) > 1 else f"  RMS {rms[0]:.3g} µV"
+    )
+    yield "Labels"
+    for name, column in data.meta.items():
+        yield f"  {name}: {_summary(column)}"
+    yield "How it was understood"
+    yield from (f"  {note}" for note in data.notes)
+    findings = check_quality(data)
+    yield "Quality" + (" (rows count from 0)" if len(findings) else "")
+    if findings.empty:
+        yield "  No response was flagged."
+    if data.axis.start_ms > -SHORTEST_BASELINE_MS:
+        yield "  SNR was not checked, for want of a stretch before the stimulus."
+    for check, rows in findings.groupby("check", sort=False):
+        yield f"  {check}: {counted(len(rows), 'response')}"
+        for finding in rows.head(_MOST_FINDINGS).itertuples():
+            yield f"    row {finding.row}, {finding.subject}: {finding.message}"
+        if len(rows) > _MOST_FINDINGS:
+            yield f"    and rows {listed(rows['row'][_MOST_FINDINGS:], most=30)}"
+    yield ""
+
+
+def _summary(column: pd.Series) -> str:
+    counts = column.value_counts(sort=False)
+    missing = f"; {column.isna().sum()} missing" if column.hasnans else ""
+    if column.name == "subject" or len(counts) == 1:
+        return listed(counts.index) + missing
+    if len(counts) > _MOST_CLASSES and column.dtype.kind in "iuf":
+        return f"{column.min():g} to {column.max():g}{missing}"
+    return listed(f"{label} ({count})" for label, count in counts.items()) + missing
+
+
+def _save(parts: list[Recordings], by: str | None, file: Path) -> None:
+    from matplotlib.figure import Figure
+
+    from skabr.experiments.figures.responses import plot_responses
+
+    if len(parts) > _MOST_CLASSES:
+        raise InputError("There are too many time axes to plot. Set read.resample_hz.")
+    figure = Figure(figsize=(9, 3.6 * len(parts)), layout="constrained")
+    for place, data in enumerate(parts, start=1):
+        ax = figure.add_subplot(len(parts), 1, place)
+        plot_responses(data, by.lower() if by else _first_label(data.meta), ax=ax)
+        ax.set_title("Simulated data" if data.simulated else "", loc="right")
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from")
+            file.parent.mkdir(parents=True, exist_ok=True)
+            figure.savefig(file, dpi=150)
+    except OSError as error:
+        raise InputError(
+            f"{file} cannot be written: {error.strerror}. Choose another place."
+        ) from None
+
+
+def _first_label(meta: pd.DataFrame) -> str | None:
+    names = ["bank"] * ("bank" in meta) + list(meta.columns[1:])
+    return next((name for name in names if 2 <= meta[name].nunique() <= _MOST_CLASSES), None)
