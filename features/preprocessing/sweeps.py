@@ -60,12 +60,16 @@ class _SweepsOut(_RecordingStep):
     def _gather(self, results: list[Any], index: pd.Index | None) -> Any:
         return results if index is None else pd.Series(results, index=index, dtype=object)
 
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
+        """One name, since a row is one object."""
+        return np.array(["sweeps"], dtype=object)
+
     def set_output(self, *, transform: str | None = None) -> Self:
         """Do nothing: sweeps are no table, but a pipeline asks this of every step."""
         return self
 
 
-class Epoch(_SweepsOut):
+class Epoch(_SweepsOut, auto_wrap_output_keys=None):
     """Filter each `Trace` and cut a sweep at every trigger, giving a list of `Sweeps`.
 
     The filter is that of `BandPass`, applied before cutting, so no sweep has its edge effects.
@@ -119,7 +123,7 @@ class Epoch(_SweepsOut):
         )
 
 
-class RejectSweeps(_SweepsOut):
+class RejectSweeps(_SweepsOut, auto_wrap_output_keys=None):
     """Leave out the sweeps with an artefact. `SweepCounts` says how many they were.
 
     Parameters
@@ -138,7 +142,7 @@ class RejectSweeps(_SweepsOut):
         return sweeps.reject(recording, self.reject_uv)
 
 
-class LimitSweeps(_SweepsOut):
+class LimitSweeps(_SweepsOut, auto_wrap_output_keys=None):
     """Keep the same number of clean sweeps from every recording: the earliest ones.
 
     Nonlinear features follow the noise, so a group with more artefacts, and hence fewer sweeps,

@@ -77,7 +77,9 @@ def quietly(kind: str) -> Iterator[None]:
             raise
         except Exception as error:
             raise damaged(f"it cannot be read as {kind} ({type(error).__name__})") from None
-    if any("outside data range" in str(warning.message) for warning in caught):
+    omitted = re.findall(r"Omitted (\d+) annotation", " ".join(str(w.message) for w in caught))
+    # A sound recording may have a marker or two from the moment it was stopped.
+    if sum(map(int, omitted)) > 2:
         raise damaged("it has triggers beyond its last sample")
 
 
