@@ -11,6 +11,7 @@ from skabr.features.measures.scaling import Floats, as_rows
 from skabr.recordings.errors import InputError
 
 _IAAFT_ROUNDS = 100
+_MATCHED_SAMPLES = 3
 
 
 def _shuffled(series: Floats, count: int, generator: np.random.Generator) -> Floats:
@@ -46,7 +47,7 @@ def _iaaft(series: Floats, count: int, generator: np.random.Generator) -> Floats
 _KINDS = {"shuffled": _shuffled, "phase": _phase_randomised, "iaaft": _iaaft}
 
 
-def surrogates(X: ArrayLike, kind: str, n_surrogates: int = 1, seed: int = 0) -> Floats:
+def make_surrogates(X: ArrayLike, kind: str, n_surrogates: int = 1, seed: int = 0) -> Floats:
     """Random series like each row, in its unit.
 
     Parameters
@@ -117,8 +118,10 @@ def surrogate_test(
     kind: str = "iaaft",
     n_surrogates: int = 199,
     seed: int = 0,
+    *,
+    match_ends: bool = True,
 ) -> SurrogateTest:
-    """Test whether each row differs from its `surrogates` in a statistic.
+    """Test whether each row differs from its surrogates in a statistic.
 
     Parameters
     ----------
@@ -126,7 +129,11 @@ def surrogate_test(
     statistic : function
         From an array of rows to one value, or one array of values, for each row.
     kind, n_surrogates, seed
-        As in `surrogates`. A p-value of 0.05 needs at least 39.
+        As in `make_surrogates`. A p-value of 0.05 needs at least 39.
+    match_ends : bool
+        Test the seven eighths of each row whose end runs best into its start. A Fourier transform
+        joins the two, and the jump between them makes the surrogates of a smooth series rough,
+        which gives false findings.
 
     Returns
     -------
@@ -136,11 +143,18 @@ def surrogate_test(
     """
     if isinstance(n_surrogates, int | np.integer) and n_surrogates < 2:
         raise InputError(f"n_surrogates is {n_surrogates}. A test needs at least 2, better 39.")
-    batches = (
-        np.vstack([series, surrogates(series, kind, n_surrogates, seed)[0]])
-        for series in as_rows(X)
-    )
+    rows = [_with_matched_ends(series) if match_ends else series for series in as_rows(X)]
+    batches = (np.vstack([row, make_surrogates(row, kind, n_surrogates, seed)[0]]) for row in rows)
     found = np.array([statistic(batch) for batch in batches], dtype=np.float64)
     if found.shape[1:2] != (n_surrogates + 1,):
         raise InputError("The statistic must give a value for each row of the array that it gets.")
     return SurrogateTest(found[:, 0], found[:, 1:])
+
+
+def _with_matched_ends(series: Floats) -> Floats:
+    spare = len(series) // 8
+    if spare < _MATCHED_SAMPLES:
+        return series
+    gaps = (series[:spare] - series[-spare:]) ** 2
+    first = int(np.convolve(gaps, np.ones(_MATCHED_SAMPLES), "valid").argmin())
+    return series[first : first + len(series) - spare]

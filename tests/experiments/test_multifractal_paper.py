@@ -1,0 +1,105 @@
+import numpy as np
+import pandas as pd
+import pytest
+from known_series import band_noise
+from matplotlib.figure import Figure
+
+from skabr.experiments.papers.multifractal import MultifractalSettings, analyse, check
+from skabr.experiments.sections import Plot, Table
+from skabr.features.multifractal import MFDFA
+from skabr.recordings import Recordings
+from skabr.recordings.errors import DataWarning, InputError
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+QUICK = MultifractalSettings(iaaft=False)
+
+
+def recordings(rows, **labels):
+    subjects = [f"s{row}" for row in range(len(rows))]
+    return Recordings.from_array(rows, 12_000, -15, {"subject": subjects, **labels})
+
+
+def tables(findings):
+    return {part.name: part.frame for part in findings.section.parts if isinstance(part, Table)}
+
+
+def prose(findings):
+    return " ".join(part for part in findings.section.parts if isinstance(part, str))
+
+
+@pytest.fixture(scope="module")
+def noise():
+    return recordings(band_noise(8))
+
+
+@pytest.fixture(scope="module")
+def findings(noise):
+    return analyse(noise, None, QUICK)
+
+
+def test_linear_noise_is_no_wider_than_its_phase_randomised_surrogates(findings):
+    assert "not clearly different from that of phase-randomised" in prose(findings)
+    h2 = tables(findings)["multifractal_h2"].set_index("method")
+    means = h2.map(lambda cell: float(cell.split()[0]))
+    assert list(means.index) == ["plain", "SVD", "EMD", "adaptive"]
+    np.testing.assert_allclose(means["shuffled"], 0.5, atol=0.05)
+    np.testing.assert_allclose(means["phase-randomised"], means["response"], atol=0.05)
+    assert (means["response"] > 1).all()
+
+
+def test_intermittent_noise_is_wider_and_differs_from_the_other_class():
+    slow = band_noise(8, high_hz=150, seed=1)
+    rows = band_noise(8) * np.exp(1.2 * slow / slow.std())
+    found = analyse(recordings(rows), None, QUICK)
+    assert "wider than that of phase-randomised" in prose(found)
+    both = recordings([*rows[:4], *np.cumsum(rows[4:], axis=1)], kind=["noise"] * 4 + ["walk"] * 4)
+    by_class = tables(analyse(both, "kind", QUICK))["multifractal_by_class"].set_index("measure")
+    assert by_class.loc["h2", "p_value"] < 0.05 and by_class.loc["h2", "effect_size"] < 0
+
+
+def test_the_table_holds_what_the_transformer_gives_at_that_crossover(noise, findings):
+    plain = tables(findings)["multifractal_exponents"].iloc[0]
+    own = MFDFA(measures=["crossover_ms"]).fit_transform(noise.waveforms)
+    assert plain["split_ms"] == pytest.approx(np.median(own))
+    widths = MFDFA(crossover_ms=plain["split_ms"], measures=["width"]).fit_transform(
+        noise.waveforms
+    )
+    assert plain["width"] == f"{widths.mean():.2f} ± {widths.std(ddof=1):.2f}"
+
+
+def test_the_order_of_rows_and_the_number_of_jobs_do_not_matter(noise, findings):
+    again = analyse(noise.select(np.arange(8)[::-1]), None, QUICK, n_jobs=2)
+    pd.testing.assert_frame_equal(again.tests, findings.tests)
+    assert len(again.tests) == 8 and again.tests["p_corrected"].notna().all()
+
+
+def test_every_panel_draws_with_labelled_axes(findings):
+    plots = [part for part in findings.section.parts if isinstance(part, Plot)]
+    assert [len(plot.panels) for plot in plots] == [3, 4, 4, 1, 1]
+    for draw in (panel for plot in plots for panel in plot.panels):
+        ax = draw(ax=Figure().add_subplot())
+        assert ax.get_xlabel() and ax.get_ylabel() and ax.lines
+
+
+def test_one_usable_response_is_described_but_not_tested():
+    data = recordings([np.zeros(1024), band_noise(1)[0]])
+    with pytest.warns(DataWarning, match="flat: row 0"):
+        found = analyse(data, None, MultifractalSettings(crossover_ms=6.0))
+    assert "too few subjects" in prose(found) and "Split at 6.0 ms" in prose(found)
+    assert "response - IAAFT" in set(found.tests["contrast"])
+    assert found.tests["p_value"].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("target", "settings", "message"),
+    [
+        ("group", {}, "no column 'group'"),
+        (None, {"svd": {"windw_ms": 5}}, "no key 'windw_ms'"),
+        (None, {"svd": {"window_ms": 60}}, "at least 1440 samples"),
+        (None, {"crossover_ms": 40}, "must be from"),
+    ],
+)
+def test_check_refuses_what_cannot_run(noise, target, settings, message):
+    with pytest.raises(InputError, match=message):
+        check(noise, target, MultifractalSettings(**settings))
