@@ -55,7 +55,7 @@ def check_quality(data: Recordings) -> pd.DataFrame:
             _odd_units(live),
             _duplicates(live, rows, subjects[rows]),
         )
-        found += [(rows[place], *finding) for check in checks for place, *finding in check]
+        found += [(rows[place], kind, text) for check in checks for place, kind, text in check]
     table = pd.DataFrame(found, columns=["row", "check", "message"]).astype({"row": int})
     table.insert(1, "subject", subjects[table["row"]])
     return table.sort_values("row", kind="stable", ignore_index=True)

@@ -65,7 +65,7 @@ def biologic_captioned(records, stimuli=("ba", "da", "ga")):
 
 
 def neuroscan(channels, *, rate=10000, start_s=-0.01, stop_s=None, sweeps=200):
-    """``channels`` maps labels to microvolts, stored with a baseline of 3 and a calibration of 2."""
+    """``channels`` maps labels to microvolts, stored with baseline 3 and calibration 2."""
     points = len(next(iter(channels.values())))
     header = bytearray(b"Version 3.0".ljust(900, b"\0"))
     header[21:141] = " ".join(PERSONAL).encode().ljust(120, b"\0")

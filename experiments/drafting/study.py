@@ -92,9 +92,9 @@ def draft_study(
             people = None  # the manifest holds its columns
         write_csv(manifest, manifest_file)
     if people:
-        kept["subjects"] = _relative(people, out)
+        kept["subjects"] = _relative(people, data.parent)
 
-    labels, outcome = _try_out(data, kept | ({"subjects": people.absolute()} if people else {}))
+    labels, outcome = _try_out(data, kept)
     known = labels if labels is not None else manifest
     choices = [] if known is None else _possible_targets(known)
     if target and labels is not None and column_name(target) not in labels:

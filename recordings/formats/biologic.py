@@ -15,7 +15,7 @@ import pandas as pd
 from skabr.recordings.errors import InputError
 from skabr.recordings.formats.block import Block, Floats
 from skabr.recordings.formats.grid import to_grid
-from skabr.recordings.formats.labels import WAVES
+from skabr.recordings.formats.labels import WAVES, folded
 from skabr.recordings.formats.numbers import number, samples
 from skabr.recordings.formats.options import Options
 from skabr.recordings.formats.text import Row, decode_loosely, split_rows
@@ -89,7 +89,7 @@ def _record(rows: list[Row], record: int, delimiter: str, options: Options) -> B
     named = [match for match in map(_BANK.fullmatch, banks) if match]
     if not (epoch_ms > 0 and points >= 2 and np.isfinite(pre_ms)) or len(named) != len(banks):
         raise InputError(
-            f"The header of record {record} gives no valid epoch, points, start or banks. {_AGAIN}"
+            f"Record {record} is damaged: it gives no valid epoch, points, start or banks. {_AGAIN}"
         )
     if len(body) != points:
         raise InputError(
@@ -116,13 +116,14 @@ def _record(rows: list[Row], record: int, delimiter: str, options: Options) -> B
         tuple(row[:2]): number(row[2]) for row in _under(header, "channel")[1:] if len(row) > 2
     }
     marks = {
-        row[0]: _marks(row[1:], mark_names[1:], moved.start_ms - axis.start_ms) for row in mark_rows
+        folded(row[0]): _marks(row[1:], mark_names[1:], moved.start_ms - axis.start_ms)
+        for row in mark_rows
     }
     meta = pd.DataFrame(
         {"record": record, "channel": int(bank[1]), "bank": int(bank[2])}
         | common
         | {"sweeps": sweeps.get(bank.groups(), np.nan)}
-        | marks.get(bank[0], {})
+        | marks.get(folded(bank[0]), {})
         for bank in named
     ).dropna(axis="columns", how="all")
     if not mark_names and any(marks.values()):

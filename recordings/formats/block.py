@@ -58,7 +58,7 @@ def naming(source: object) -> Iterator[None]:
     except InputError as error:
         if str(source) in str(error):
             raise
-        raise InputError(f"{source}: {error}") from None
+        raise type(error)(f"{source}: {error}") from None
     except OSError as error:
         raise InputError(
             f"{source} cannot be opened: {error.strerror}. Check that you may read it, "

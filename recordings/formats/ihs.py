@@ -42,19 +42,13 @@ def read_ihs(path: Path, options: Options) -> list[Block]:
     width = len(rows[top][1])
     n_records, spare = divmod(width - 1, _CELLS_A_RECORD)
     body = [row for row in rows[top + 1 :] if np.isfinite(number(row[1][0]))]
-    complete = sum(len(cells) == width for _, cells in body)
-    counted = [number(cells[0]) for _, cells in body] == list(range(1, len(body) + 1))
-    if (
-        spare
-        or not n_records
-        or not counted
-        or complete != len(body)
-        or complete % _POINTS
-        or not body
-    ):
+    if spare or not n_records:
+        raise InputError(f"It is damaged: a recording must have six columns. {_AGAIN}")
+    whole = [number(cells[0]) for _, cells in body if len(cells) == width]
+    if len(body) % _POINTS or whole != list(range(1, max(len(body), _POINTS) + 1)):
         raise InputError(
-            f"This SmartEP export holds {complete} whole rows of samples where {_POINTS} numbered "
-            f"ones are expected: it is cut short or damaged. {_AGAIN}"
+            f"This SmartEP export does not hold {_POINTS} whole rows of samples, numbered from 1: "
+            f"it is cut short or damaged. {_AGAIN}"
         )
     grid = to_grid(body, "")
     if grid.cells.shape[1] != width:

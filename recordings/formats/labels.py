@@ -36,7 +36,7 @@ _MARK = re.compile(rf"(?:latency(?:wave)?([{WAVES}])|(?:wave)?([{WAVES}])latency
 _GUARDED = re.compile(r"'+[=+\-@\t\r]")
 _INVISIBLE = " \u00a0\u200b\u200e\u200f\u202a\u202b\u202c\u2060\ufeff"
 _NO_LABEL = {"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL"}
-_NO_NUMBER = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", ".", "?", "absent"}
+_NO_NUMBER = re.compile(r"n/?a|nan|null|none|absent|#n/a|#[a-z/0]+[!?]|[-–—.?]?", re.IGNORECASE)
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False, "": False}
 # Arabic and Persian keyboards give different codes for the same two letters.
 _PERSIAN = str.maketrans("يك", "یک")
@@ -54,7 +54,8 @@ def bare(name: str) -> str:
 
 def folded(label: object) -> str:
     """What two spellings of one label have in common."""
-    return " ".join(str(label).casefold().translate(_PERSIAN).split())
+    text = unicodedata.normalize("NFKC", str(label)).strip(_INVISIBLE)
+    return " ".join(text.casefold().translate(_PERSIAN).split())
 
 
 def column_name(cell: str) -> str:
@@ -117,7 +118,22 @@ def label_frame(
         if name in frame or name == "subject":
             raise InputError(f"Two columns are called '{name}'. Rename or remove one.")
         frame[name] = typed(name, cells, options.decimal)
+        if frame[name].dtype == "str":
+            notes += _nearly_numbers(name, cells, places)
     return frame, notes
+
+
+def _nearly_numbers(name: str, cells: Sequence[str], places: Sequence[str]) -> list[str]:
+    """One stray word would turn a covariate into as many classes as it has values."""
+    values = numbers(np.array(cells, dtype=TEXT))
+    words = [
+        place
+        for place, cell, value in zip(places, cells, values, strict=True)
+        if not np.isfinite(value) and not _NO_NUMBER.fullmatch(cell)
+    ]
+    if not words or len(np.unique(values[np.isfinite(values)])) <= max(2, len(words)):
+        return []
+    return [Doubt(f"The column '{name}' was read as text, as {words[0]} holds no number.")]
 
 
 def typed(name: str, cells: Sequence[str], decimal: str | None) -> pd.Series:
@@ -125,11 +141,11 @@ def typed(name: str, cells: Sequence[str], decimal: str | None) -> pd.Series:
     if name in ("simulated", "combined") and all(cell.lower() in _TRUTH for cell in cells):
         return pd.Series([_TRUTH[cell.lower()] for cell in cells], dtype=bool)
     array = np.array(cells, dtype=TEXT)
-    present = np.array([cell.lower() not in _NO_NUMBER for cell in cells], dtype=bool)
+    present = np.array([not _NO_NUMBER.fullmatch(cell) for cell in cells], dtype=bool)
     is_code = any(re.fullmatch(r"0\d+|\d{16,}", cell) for cell in cells)
     if not is_code and (present.any() or not any(cells) or name.startswith("latency_")):
         values = np.full(len(cells), np.nan)
-        if all(re.fullmatch(r"[\d\s.,'٫eE+−–-]+", cell) for cell in array[present]):
+        if all(re.fullmatch(r"[\d\s.,'٫．eE+−–－-]+", cell) for cell in array[present]):
             values[present] = numbers(array[present], decimal or decimal_sign(array[present]))
         if np.isfinite(values[present]).all():
             whole = present.all() and all(re.fullmatch(r"[+-]?\d+", cell) for cell in cells)
@@ -147,7 +163,11 @@ def unify_spellings(meta: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     for name in meta.select_dtypes(include=["str", "object"]):
         usual: dict[str, str] = {}
         changes = {}
-        for label, _ in Counter(meta[name].dropna()).most_common():
+        counts = Counter(meta[name].dropna())
+        # Between equally common spellings, the case of the other labels decides.
+        styles = Counter((label.islower(), label.isupper()) for label in counts.elements())
+        ranks = {x: (count, styles[x.islower(), x.isupper()]) for x, count in counts.items()}
+        for label in sorted(ranks, key=ranks.__getitem__, reverse=True):
             if usual.setdefault(folded(label), label) != label:
                 changes[label] = usual[folded(label)]
         if changes:

@@ -23,7 +23,7 @@ _AMPLITUDE_NAME = re.compile(
 )
 # 0.2, 0.2 ms, t0.2, time_0.2, sample 3, and R's X0.2 and X.0.2 (for -0.2).
 _TIME_LABEL = re.compile(
-    rf"(?P<prefix>t|time|ms|x|v|s|sample|point)?[ _=]?(?P<number>[-+−–]?[\d.,٫]+(e[-+]?\d+)?)"
+    rf"(?P<prefix>t|time|ms|x|v|s|sample|point)?[ _=]?(?P<number>[-+−–－]?[\d.,٫．]+(e[-+]?\d+)?)"
     rf"[ _]?[(\[]?(?P<unit>{_UNIT})?[)\]]?",
     re.IGNORECASE,
 )
@@ -73,7 +73,7 @@ def _rises(times: Floats) -> bool:
     """Loosely, so that a gap or coarse rounding is reported as that, and not as 'no times'."""
     with np.errstate(all="ignore"):
         steps = np.diff(times)
-        return len(times) > 1 and times[-1] > times[0] and np.mean(steps >= 0) > 0.9
+        return bool(len(times) > 1 and times[-1] > times[0] and np.mean(steps >= 0) > 0.9)
 
 
 def _header_of_times(grid: Grid, options: Options) -> int | None:

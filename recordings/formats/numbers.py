@@ -13,7 +13,7 @@ from skabr.recordings.formats.block import Floats
 Cells = NDArray[Any]
 
 # Typographic minus signs, the Arabic decimal sign, and signs that only ever group digits.
-_PLAIN = str.maketrans("−–٫", "--.", " \u00a0\u202f\u2009'’٬\u200e\u200f")
+_PLAIN = str.maketrans("−–－٫．", "---..", " \u00a0\u202f\u2009'’٬\u200e\u200f")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _GROUPED = {sign: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{sign}\d{{3}})+([.,]\d*)?") for sign in ".,"}
 

@@ -1,14 +1,16 @@
 """Tables of responses: one a row, one a column, or one sample a row."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from skabr.recordings.errors import InputError
-from skabr.recordings.formats.block import Block, Doubt, Floats
+from skabr.recordings.formats.block import Block, Doubt, Floats, listed
 from skabr.recordings.formats.grid import Grid
-from skabr.recordings.formats.labels import bare, find_subject, is_counter, label_frame
+from skabr.recordings.formats.labels import bare, find_subject, folded, is_counter, label_frame
 from skabr.recordings.formats.layout import (
     Layout,
     is_amplitude_name,
@@ -19,6 +21,7 @@ from skabr.recordings.formats.layout import (
 from skabr.recordings.formats.numbers import Cells, numbers, samples
 from skabr.recordings.formats.options import MICROVOLTS_IN, MILLISECONDS_IN, UNIT_NAMES, Options
 from skabr.recordings.formats.pattern import NamePattern
+from skabr.recordings.formats.selection import only
 from skabr.recordings.formats.units import (
     axis_without_times,
     microvolts,
@@ -29,10 +32,32 @@ from skabr.recordings.formats.units import (
 
 Columns = list[tuple[str, Sequence[str]]]
 
+_SUMMARIES = ("total", "sum", "mean", "average", "grandaverage", "grandmean", "median", "stdev")
+_DAMAGED_TIME = re.compile(r"|-?inf\w*|nan|n/?a|#.*|.*\d[.,]\d+", re.IGNORECASE)
+
 
 def read_table(grid: Grid, layout: Layout, options: Options) -> list[Block]:
     reader = {"rows": _rows, "columns": _columns, "long": _long, "bare": _bare}[layout.kind]
-    return reader(grid, layout, options)
+    return [_without_summaries(block) for block in reader(grid, layout, options)]
+
+
+def _without_summaries(block: Block) -> Block:
+    """A mean that a spreadsheet computed is nobody's response, and holds every test subject."""
+    if "subject" not in block.meta:
+        return block
+    subjects = block.meta["subject"]
+    summary = subjects.map(bare).isin(_SUMMARIES).to_numpy()
+    if not summary.any() or subjects[~summary].nunique() < 2:
+        return block
+    note = Doubt(f"Left out as summaries, not people: {listed(subjects[summary].unique())}.")
+    return only(replace(block, notes=(*block.notes, note)), ~summary)
+
+
+def _lost_its_time(label: str, cells: Cells) -> bool:
+    """Whether what stands next to the first or last time is a sample whose time is damaged."""
+    values = numbers(cells)
+    damaged = _DAMAGED_TIME.fullmatch(label)
+    return bool(damaged and np.isfinite(values).all() and (values % 1 != 0).any())
 
 
 def _body(grid: Grid, header: int) -> Grid:
@@ -53,6 +78,9 @@ def _rows(grid: Grid, layout: Layout, options: Options) -> list[Block]:
                 f"Line {body.lines[filled.argmax()]} has more cells than the header. Put quotation "
                 "marks around any label that holds the separator, or complete the header."
             )
+    for column in set(untimed) & {timed[0] - 1, timed[-1] + 1}:
+        if _lost_its_time(header[column], body.cells[:, column]):
+            raise InputError(f"Column {column + 1} has samples but no time. Correct its heading.")
     axis, time_notes = time_axis(times[timed], time_unit, options)
     together = slice(timed[0], timed[-1] + 1) if np.ptp(timed) == len(timed) - 1 else timed
     values = samples(
@@ -87,20 +115,22 @@ def _in_microvolts(
 def _columns(grid: Grid, layout: Layout, options: Options) -> list[Block]:
     above = grid.cells[: layout.row]
     body = _body(grid, layout.row - 1) if layout.row else grid
-    filled = np.flatnonzero((body.cells != "").any(axis=0))
-    picked = [
-        column
-        for column in filled
-        if column != layout.column
-        and not is_counter(body.cells[:, column].tolist())
-        and not (
-            column > layout.column
-            and any(map(is_time_name, above[-1:, column]))
-            and _repeats_times(body, column, layout)
-        )
-    ]
+    picked, unread = [], []
+    for column in range(grid.cells.shape[1]):
+        cells, heading = body.cells[:, column], "".join(above[-1:, column])
+        if column == layout.column or is_counter(cells.tolist()):
+            continue
+        if is_time_name(heading):  # some programs put the times before each response
+            if not np.array_equal(cells, body.cells[:, layout.column]):
+                raise InputError("Its columns of times differ. Save each in a file of its own.")
+        elif np.isfinite(numbers(cells[:50])).any():
+            picked.append(column)
+        elif heading:
+            unread.append(column + 1)
     if not picked:
         raise InputError("It has a column of times but none of amplitudes. Export it again.")
+    if len(above) > 1 and _lost_its_time(above[-1, layout.column], above[-1, picked]):
+        raise InputError(f"Line {grid.lines[layout.row - 1]} has no time. Correct or remove it.")
     times, time_unit = time_labels(body.cells[:, layout.column])
     if not np.isfinite(times).all():
         line = body.lines[np.argmin(np.isfinite(times))]
@@ -116,14 +146,9 @@ def _columns(grid: Grid, layout: Layout, options: Options) -> list[Block]:
     meta, label_notes = label_frame(columns, [f"column {c + 1}" for c in picked], options)
     values, meta, unit_notes = _in_microvolts(values, meta, unit, options)
     how = f"Read as {grid.origin}, a response a column."
+    if unread:
+        name_notes.append(Doubt(f"Columns left out, as they hold no samples: {listed(unread)}."))
     return [Block(values, axis, meta, (how, *name_notes, *label_notes, *time_notes, *unit_notes))]
-
-
-def _repeats_times(body: Grid, column: int, layout: Layout) -> bool:
-    """Some programs put the times before each response."""
-    if np.array_equal(body.cells[:, column], body.cells[:, layout.column]):
-        return True
-    raise InputError("It has several columns of times, which differ. Save each in its own file.")
 
 
 def _column_labels(
@@ -137,7 +162,7 @@ def _column_labels(
         if not key or is_time_name(key) or is_index_name(key):
             if all(UNIT_NAMES.get(bare(cell)) or is_amplitude_name(cell) for cell in row):
                 unit = stated_unit(row, MICROVOLTS_IN)
-            elif all(row):
+            elif all(map(bare, row)):
                 headings.append(row)
         elif 2 * sum(map(bool, row)) > len(row) and not key.endswith(":"):
             columns.append((key, row))
@@ -168,7 +193,7 @@ def _column_labels(
 def _long(grid: Grid, layout: Layout, options: Options) -> list[Block]:
     header, body = grid.cells[layout.row].tolist(), _body(grid, layout.row)
     units_row = [header[layout.column]], None
-    if is_time_name(body.cells[0, layout.column]):
+    if len(body.cells) > 1 and not np.isfinite(numbers(body.cells[0])).any():
         units_row = [body.cells[0, layout.column]], body.cells[0].tolist()
         body = body.rows(slice(1, None))
 
@@ -188,18 +213,20 @@ def _long(grid: Grid, layout: Layout, options: Options) -> list[Block]:
     keys = [column for column in others if column not in measured]
     codes = np.zeros(len(times), dtype=int)
     for column in keys:
-        kinds = pd.factorize(np.strings.lower(body.cells[:, column]).astype(object))[0]
+        kinds, spellings = pd.factorize(body.cells[:, column].astype(object))
+        if not options.keep_case:
+            kinds = pd.factorize(np.array([folded(each) for each in spellings], object))[0][kinds]
         codes = pd.factorize(codes * (kinds.max() + 1) + kinds)[0]
     order = np.lexsort((times, codes))
     responses = np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
     for rows in responses:
         _check_response(rows, times, body)
 
-    firsts = np.repeat([rows[0] for rows in responses], len(measured))
-    columns: Columns = [(header[column], body.cells[firsts, column].tolist()) for column in keys]
+    middles = np.repeat([rows[len(rows) // 2] for rows in responses], len(measured))
+    columns: Columns = [(header[column], body.cells[middles, column].tolist()) for column in keys]
     if len(measured) > 1:
         columns.append(("response", [header[column] for column in measured] * len(responses)))
-    meta, label_notes = label_frame(columns, [where(row, 0) for row in firsts], options)
+    meta, label_notes = label_frame(columns, [where(row, 0) for row in middles], options)
     unit = stated_unit([(units_row[1] or header)[column] for column in measured], MICROVOLTS_IN)
     time_unit = stated_unit(units_row[0], MILLISECONDS_IN)
     same_times: dict[bytes, list[int]] = {}

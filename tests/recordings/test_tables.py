@@ -175,6 +175,16 @@ def test_labels_that_differ_in_case_are_merged_with_a_warning(read_text):
     assert read_text(text, keep_case=True).meta.syllable.nunique() == 3
 
 
+def test_a_mean_row_is_nobody(read_text):
+    with pytest.warns(DataWarning, match="summaries, not people: Mean"):
+        assert_clean(read_text(CLEAN + "Mean,,," + ",".join(map(str, VALUES.mean(axis=0)))))
+
+
+def test_a_word_among_numbers_is_pointed_out(read_text):
+    with pytest.warns(DataWarning, match="'age' was read as text, as line 5"):
+        read_text(WIDE.assign(age=[20, 21, 22, "about 30"]).to_csv(index=False))
+
+
 def test_select_keeps_some_responses(read_text):
     data = read_text(CLEAN, **{"select.Syllable": "DA"})
     np.testing.assert_array_equal(data.waveforms, VALUES[1::2])
@@ -208,6 +218,8 @@ REFUSED = {
     "Line 2 has more cells|line 2": (CLEAN.replace("007,ba", "007,b,a"), {}),
     "0.75 ms is followed by 1.25 ms": (WIDE.drop(columns=1.0).to_csv(index=False), {}),
     "Two columns are called 'age'": (CLEAN.replace("syllable", "Age"), {}),
+    "Column 4 has samples but no time": (CLEAN.replace("-2.5,", "#REF!,", 1), {}),
+    "Line 4 has no time": (SAME_AS_CLEAN["columns"].replace("-2.5,", ",", 1), {}),
     "may group thousands": (THOUSANDS, {}),
     "read.time_unit": (headed(lambda time: time * 1000), {}),
     "same labels and the same time": (LONG.drop(columns="syllable").to_csv(index=False), {}),

@@ -1,0 +1,177 @@
+import numpy as np
+import pandas as pd
+import pytest
+import typer
+import yaml
+from device_files import PERSONAL, biologic_captioned, biologic_plain, neuroscan, smartep, wave
+from matplotlib.figure import Figure
+from scipy.io import savemat, wavfile
+from typer.testing import CliRunner
+
+from skabr.experiments.commands.init import init
+from skabr.experiments.commands.inspect import inspect
+from skabr.experiments.figures.responses import plot_responses
+from skabr.recordings import InputError, Recordings, read
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "raw").mkdir()
+
+
+def run(command, *arguments):
+    app = typer.Typer()
+    app.command()(command)
+    return CliRunner().invoke(app, list(arguments), catch_exceptions=False).output
+
+
+def exports(folder, names):
+    for seed, name in enumerate(names):
+        (folder / "raw" / name).parent.mkdir(exist_ok=True)
+        (folder / "raw" / name).write_bytes(biologic_plain(wave(128, seed)))
+
+
+def drafted(folder):
+    """The study, and its responses as a run would read them."""
+    study = yaml.safe_load((folder / "study.yaml").read_text(encoding="utf-8"))
+    return study, read(folder / study["data"], **study.get("read", {}))
+
+
+def test_inspect_describes_flags_and_plots(tmp_path):
+    values = [wave(100), 2 * wave(100), np.zeros(100), wave(100, 1)]
+    table = pd.DataFrame(values, columns=np.arange(100) / 5)
+    table.assign(id=list("abcd"), group=["$x^$", "لکنت"] * 2).to_csv("t.csv", index=False)
+    output = run(inspect, "t.csv", "--plot", "t.png")
+    for words in (
+        "4 responses of 4 subjects",
+        "100 samples at 5000 Hz",
+        "group: $x^$ (2), لکنت (2)",
+        "'id' names the subject",
+        "row 1, b: A rescaled copy of row 0, under a different subject, a",
+        "row 2, c: All samples are equal",
+        "SNR was not checked",
+    ):
+        assert words in output
+    assert (tmp_path / "t.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_inspect_lists_what_cannot_be_read_without_options(tmp_path):
+    savemat("a.mat", {"left": wave(50), "right": wave(50)})
+    output = run(inspect, "a.mat")
+    assert "left (50)" in output
+    assert "read.variable" in output
+    options = ["--set=read.variable=left", "--set=read.sfreq=8000", "--set=read.start_ms=0"]
+    assert "50 samples at 8000 Hz" in run(inspect, "a.mat", *options)
+    (tmp_path / "b.txt").write_bytes(smartep([wave(1024), wave(1024, 1)], [25, 50]))
+    assert "2 different time axes" in run(inspect, "b.txt")
+    wavfile.write("c.wav", 8000, np.ones(320, dtype=np.int16))
+    assert "40.0 ms at 8000 Hz" in run(inspect, "c.wav")
+
+
+def test_inspect_lists_the_triggers_of_real_eeg(real_data):
+    output = run(inspect, str(real_data / "exports/bdf/triggers.bdf"))
+    assert "256 Hz" in output
+    assert "255" in output
+
+
+def test_plot_draws_the_mean_of_each_class():
+    values = np.array([wave(50, seed) for seed in range(4)])
+    data = Recordings.from_array(values, 5000, -2, {"subject": list("abcd"), "g": list("xyxy")})
+    ax = plot_responses(data, "g", ax=Figure().add_subplot())
+    np.testing.assert_allclose(ax.lines[1].get_ydata(), values[1::2].mean(axis=0))
+    assert ax.lines[1].get_label() == "y (mean of 2)"
+
+
+def test_init_joins_a_folder_and_a_spreadsheet(tmp_path):
+    people = ["007", "7", "S1", "S10"]
+    exports(tmp_path, [f"FFR {who}_{s}.txt" for who in people for s in ("ba", "da")] + ["test.txt"])
+    table = {"Participant": people, "Name": list("wxyz"), "Sex": list("FMFM")}
+    table["Group"] = ["PDS", "PDS", "fluent", "fluent"]
+    pd.DataFrame(table).to_excel("raw/people.xlsx", index=False)
+    output = run(init, "raw")
+    study, data = drafted(tmp_path)
+    assert study == {"version": 1, "name": "raw", "data": "manifest.csv", "target": "group"}
+    assert data.meta.subject.tolist() == ["007", "007", "7", "7", "S10", "S10", "S1", "S1"]
+    assert data.meta.syllable.tolist() == ["ba", "da"] * 4
+    assert data.meta.group.tolist() == ["PDS"] * 4 + ["fluent"] * 4
+    assert "name" not in pd.read_csv("manifest.csv")
+    assert "fit no one subject: test.txt" in output
+    assert output.endswith("Next: skabr run study.yaml\n")
+    with pytest.raises(InputError, match="exists already"):
+        run(init, "raw")
+
+
+@pytest.mark.parametrize(
+    ("names", "subjects", "target"),
+    [
+        ("s1_ba s1_da s2_ba s2_da", "s1 s1 s2 s2", "syllable"),
+        ("S1ba S1da S2ba S2da", "S1 S1 S2 S2", "syllable"),
+        ("fluent/1 fluent/2 pds/1 pds/2", "fluent_1 fluent_2 pds_1 pds_2", "group"),
+        ("ctl1 ctl2 pds1 pds2", "ctl1 ctl2 pds1 pds2", "group"),
+        ("1_Ann_x 2_Bob_x 3_Cy_y 4_Di_y", "1 2 3 4", "label"),
+    ],
+)
+def test_init_proposes_subjects_and_labels_from_names(tmp_path, names, subjects, target):
+    exports(tmp_path, [f"{name}.txt" for name in names.split()])
+    assert "check them" in run(init, "raw", "--out", "work")
+    study, data = drafted(tmp_path / "work")
+    assert data.meta.subject.tolist() == subjects.split()
+    assert study["target"] == target
+    assert data.meta[target].value_counts().tolist() == [2, 2]
+    assert "Ann" not in data.meta.to_csv()
+
+
+def test_init_lists_each_record_with_its_stimulus(tmp_path):
+    for seed, who in enumerate("ab"):
+        records = [{(1, 10): wave(64, seed + 2 * record)} for record in range(3)]
+        (tmp_path / f"raw/{who}.txt").write_bytes(biologic_captioned(records))
+    run(init, "raw")
+    study, data = drafted(tmp_path)
+    assert study["target"] == "stimulus"
+    assert data.meta.stimulus.tolist() == ["ba", "da", "ga"] * 2
+
+
+def test_init_uses_a_whole_table_or_a_manifest_as_it_is(tmp_path):
+    table = pd.DataFrame([wave(50, seed) for seed in range(4)], columns=np.arange(50) / 5)
+    table.assign(subject=list("abcd")).to_csv("raw/all.csv", index=False)
+    (tmp_path / "raw/people.csv").write_text("id,group\na,x\nb,x\nc,y\nd,y\n")
+    run(init, "raw", "--out", "one")
+    study, data = drafted(tmp_path / "one")
+    assert (study["data"], data.meta.group.tolist()) == ("../raw/all.csv", list("xxyy"))
+    (tmp_path / "raw/people.csv").write_text("file,site\nall.csv,A\n")
+    run(init, "raw", "--out", "two")
+    assert drafted(tmp_path / "two")[0]["data"] == "../raw/people.csv"
+
+
+def test_init_says_what_is_left_to_settle(tmp_path):
+    exports(tmp_path, ["s1_ba.txt", "s1_da.txt", "s2_ba.txt"])
+    (tmp_path / "raw/s2_da.avg").write_bytes(neuroscan({"Cz": wave(500)}))
+    output = run(init, "raw", "--pattern", "{subject}_{word}")
+    assert "read.resample_hz=2000" in output
+    assert "When that is settled" in output
+    run(init, "raw", "--out", "again", "--set", "read.resample_hz=2000")
+    assert drafted(tmp_path / "again")[1].axis.sfreq == 2000
+
+
+def test_nothing_personal_from_a_header_reaches_any_output(tmp_path):
+    files = {
+        "s1.txt": biologic_plain(wave(128)),
+        "s2.txt": biologic_captioned([{(1, 10): wave(128, 1)}] * 2),
+        "s3.txt": smartep([wave(1024)], [50]),
+        "s4.avg": neuroscan({"Cz": wave(300)}),
+    }
+    for name, content in files.items():
+        (tmp_path / "raw" / name).write_bytes(content)
+    header = dict(zip(["name", "given", "patient_id", "born"], PERSONAL, strict=True))
+    savemat("raw/s5.mat", {"X": wave(100), "t": np.arange(100) / 5, **header})
+    outputs = [run(init, "raw", "--set", "read.resample_hz=2000")]
+    for name in [*files, "s5.mat"]:
+        outputs.append(run(inspect, f"raw/{name}", "--plot", f"{name}.svg"))
+    data = drafted(tmp_path)[1]
+    outputs += [data.meta.to_csv(), *data.notes]
+    outputs += [path.read_text(encoding="utf-8") for path in tmp_path.glob("*.*")]
+    assert data.meta.subject.nunique() == 5
+    assert not [secret for secret in PERSONAL if secret.lower() in " ".join(outputs).lower()]
