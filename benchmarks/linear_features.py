@@ -62,10 +62,10 @@ def likeness(da40, syllables):
 
 def speed():
     data = simulate("syllables", seed=0)
-    values = np.array(data.waveforms, order="C")
+    values, axis = np.array(data.waveforms, order="C"), data.axis
     step = PeakLatencies("auto")
     ours = best_seconds(
-        lambda: step._fit_checked(values, data.axis, None)._transform_checked(values), 50
+        lambda: step._fit_checked(values, axis, None)._transform_checked(values), 50
     )
     peer = best_seconds(
         lambda: [find_peaks(row, prominence=0, wlen=77) for row in (*values, *-values)]

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
 from skabr.features.base import FeatureTransformer, flat_rows
@@ -28,6 +29,7 @@ _PITCH_HZ = 8000.0
 _PITCH_WINDOW_MS = 40.0
 # A short glide is never very periodic, while aspiration beside a steady vowel can pass 0.5.
 _MIN_VOICING, _MIN_SHARE_OF_BEST_VOICING = 0.5, 0.75
+_MIN_SHARE_OF_LOUDEST = 0.05
 
 
 class StimulusCorrelation(FeatureTransformer):
@@ -197,7 +199,12 @@ class PitchTracking(FeatureTransformer):
         rectified = np.maximum(_in_silence(sound), 0)
         pulses = _band_passed(rectified, self.low_hz, self.high_hz)
         positions = _sound_positions(grid.times - self.delay_ms)
-        hz, strength = self._track(np.interp(positions, np.arange(len(pulses)), pulses, 0, 0))
+        heard = np.interp(positions, np.arange(len(pulses)), pulses, left=0, right=0)
+        hz, strength = self._track(heard)
+        # In a pause the filter rings on, faintly but periodically.
+        windows = sliding_window_view(heard, self.window_)[:: self.hop_]
+        loudness = np.array([half.std(axis=1) for half in np.array_split(windows, 2, axis=1)])
+        strength[loudness.min(axis=0) < _MIN_SHARE_OF_LOUDEST * loudness.max()] = 0.0
         if not (strength >= _MIN_VOICING).any():
             raise InputError(
                 f"PitchTracking: {self.stimulus} has no pitch between {self.low_hz:g} and "

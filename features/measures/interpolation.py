@@ -2,14 +2,16 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse, special
+from scipy import sparse
 
 Floats = NDArray[np.float64]
 
 # Together: flat to 0.84 of the lower Nyquist frequency, and 80 dB down from 1.0 when decimating.
 _HALF_WIDTH = 32
-_KAISER_BETA = 8.0
+_KAISER = np.kaiser(2049, 8.0)
 _ANTI_ALIAS_CUTOFF = 0.92
+
+_WEIGHTS_AT_ONCE = 100_000
 
 
 def resampled_length(n_samples: int, step: float) -> int:
@@ -25,16 +27,20 @@ def resample(rows: Floats, step: float) -> Floats:
     """
     if step == 1:
         return rows.copy()
-    cutoff = 1.0 if step < 1 else _ANTI_ALIAS_CUTOFF / step
     reach = int(np.ceil(_HALF_WIDTH * max(1.0, step)))
-    positions = np.arange(resampled_length(rows.shape[1], step)) * step
+    padded = np.pad(rows, ((0, 0), (reach, reach + 1)), mode="reflect", reflect_type="odd").T.copy()
+    positions = np.arange(resampled_length(rows.shape[1], step)) * step + reach
+    cutoff = 1.0 if step < 1 else _ANTI_ALIAS_CUTOFF / step
+    parts = np.array_split(positions, 1 + len(positions) * 2 * reach // _WEIGHTS_AT_ONCE)
+    columns = [_weights(part, reach, cutoff, len(padded)) @ padded for part in parts]
+    return np.ascontiguousarray(np.vstack(columns).T)
+
+
+def _weights(positions: Floats, reach: int, cutoff: float, n_samples: int) -> sparse.csr_array:
     taps = positions.astype(int)[:, None] + np.arange(1 - reach, reach + 1)
     gaps = taps - positions[:, None]
-    weights = np.sinc(cutoff * gaps) * special.i0(_KAISER_BETA * np.sqrt(1 - (gaps / reach) ** 2))
+    window = np.interp(gaps / reach, np.linspace(-1, 1, len(_KAISER)), _KAISER)
+    weights = np.sinc(cutoff * gaps) * window
     weights /= weights.sum(axis=1, keepdims=True)
-    padded = np.pad(rows, ((0, 0), (reach, reach + 1)), mode="reflect", reflect_type="odd")
-    matrix = sparse.csr_array(
-        (weights.ravel(), taps.ravel() + reach, np.arange(len(taps) + 1) * taps.shape[1]),
-        shape=(len(taps), padded.shape[1]),
-    )
-    return np.ascontiguousarray((matrix @ padded.T).T)
+    starts = np.arange(len(taps) + 1) * taps.shape[1]
+    return sparse.csr_array((weights.ravel(), taps.ravel(), starts), shape=(len(taps), n_samples))
