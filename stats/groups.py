@@ -56,7 +56,7 @@ def sound_tests(cells: Cells, *, ranks: bool = True) -> pd.DataFrame:
     values, design = aligned(cells.values)
     test = compare_means(values, design)
     two = len(cells.classes) == 2
-    effect = _standard_difference(cells, values, test) if two else _explained_share(test)
+    effect = _effect_size(cells, values, test)
     ranked = _not_normal(values) if ranks else np.zeros(len(design), dtype=bool)
     if ranked.any():
         values = np.where(ranked, _ranks(values), values)
@@ -106,15 +106,11 @@ def _signed_t(values: Floats, test: MeansTest) -> Floats:
     return np.sign(first - second) * np.sqrt(test.f)
 
 
-def _standard_difference(cells: Cells, values: Floats, test: MeansTest) -> dict[str, Any]:
-    # The deviation between people is the yardstick in every design, so that g compares across them.
-    variance = moments(np.where(np.isnan(values), np.nan, standardised(cells.values)))[2]
-    error_in_sd = np.sqrt(ratio(2 * test.error, variance.mean(axis=0)))
-    return hedges_g(_signed_t(values, test), test.df_error, error_in_sd)
-
-
-def _explained_share(test: MeansTest) -> dict[str, Any]:
-    within = test.design == "within"
-    n_values = (test.n_cells - within * test.n_subjects) * test.df / (test.n_classes - 1)
-    share = omega_squared(test.f, test.df, test.df_error, n_values)
-    return share | {"effect": np.where(within, "partial omega squared", share["effect"])}
+def _effect_size(cells: Cells, values: Floats, test: MeansTest) -> dict[str, Any]:
+    # The variance between people is the yardstick in every design, so that effects compare.
+    variances = moments(np.where(np.isnan(values), np.nan, standardised(cells.values)))[2]
+    relative_error = ratio(test.error, moments(variances)[1])
+    if len(cells.classes) == 2:
+        return hedges_g(_signed_t(values, test), test.df_error, np.sqrt(2 * relative_error))
+    worth = np.where(test.welch, test.n_cells, test.df * test.n_classes / relative_error)
+    return omega_squared(test.f, test.df, test.df_error, worth, test.n_subjects)

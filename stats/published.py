@@ -31,7 +31,7 @@ def one_way_anova(cells: Cells) -> pd.DataFrame:
         df=np.where(np.isnan(f), np.nan, df),
         df_error=df_error,
         p_value=special.fdtrc(df, df_error, f),
-        **omega_squared(f, df, df_error, total),
+        **omega_squared(f, df, df_error, total, total),
     )
 
 

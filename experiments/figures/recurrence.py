@@ -51,7 +51,7 @@ def plot_false_neighbours(
         ax.plot(
             dimensions, percent, "o-", color=colours[str(name)], label=style.literal(name), ms=3
         )
-    ax.set(xlabel="Embedding dimension", ylabel="False nearest neighbours (%)", xticks=dimensions)
+    ax.set(xlabel="Embedding dimension", ylabel="False neighbours (%)", xticks=dimensions)
     style.legend(ax)
     return ax
 
@@ -82,7 +82,9 @@ def plot_recurrence(
         cells[: side * block, : side * block].reshape(side, block, side, block).mean(axis=(1, 3))
     )
     span = (axis.start_ms, axis.start_ms + side * block * axis.period_ms)
-    ax.imshow(shade, cmap="Greys", origin="lower", extent=(*span, *span), vmin=0, vmax=1)
+    ax.imshow(
+        shade, cmap="Greys", origin="lower", extent=(*span, *span), vmin=0, vmax=1, aspect="auto"
+    )
     ax.set(xlabel="Time (ms)", ylabel="Time (ms)")
     ax.spines[:].set_visible(True)
     above = style.axes(ax.inset_axes((0, 1.04, 1, 0.22)))
@@ -99,7 +101,7 @@ def plot_window_p_values(
     """Each window's p-value by the paper's uncorrected ANOVA, and by the corrected test."""
     ax = style.axes(ax)
     # Below this a p-value says nothing more, and would squeeze the part that matters.
-    floor = 1e-6
+    floor = 1e-4
     first, second = (np.maximum(np.asarray(p, dtype=float), floor) for p in (published, corrected))
     ax.semilogy(starts_ms, first, ".-", color="0.6", lw=0.9, ms=2, label="as published")
     ax.semilogy(starts_ms, second, ".-", color="black", ms=2, label="corrected")

@@ -13,9 +13,9 @@ NO_PROOF_OF_SAMENESS = (
     "difference."
 )
 _DESIGNS = {
-    "within": "The same subjects appear in several classes, which the sound tests allow for.",
+    "within": "The same subjects appear in several classes, which the corrected tests allow for.",
     "between": "Each subject belongs to one class.",
-    "mixed": "Some subjects appear in several classes, which the sound tests allow for.",
+    "mixed": "Some subjects appear in several classes, which the corrected tests allow for.",
 }
 
 

@@ -20,7 +20,7 @@ from skabr.stats.cells import Cells, moments
 def describe_embedding(
     data: Recordings, target: str, rqa: WindowedRQA, n_jobs: int
 ) -> list[str | Table | Plot]:
-    """Tables 1 and 2 and Figures 4 to 6 of Jafarpisheh et al., for the stretch that ``rqa`` takes."""
+    """The paper's Tables 1 and 2 and Figures 4 to 6, for the stretch that ``rqa`` takes."""
     waveforms, labels = data.waveforms.iloc[:, stretch_of(rqa)], data.meta[target].astype(str)
     cells = Cells.of(waveforms, labels, data.meta["subject"])
     averages = pd.DataFrame(moments(cells.values)[1], cells.classes, waveforms.columns)
@@ -112,12 +112,12 @@ def _recurrence_plots(averages: pd.DataFrame, colours: dict[str, str], rqa: Wind
         partial(figures.plot_recurrence, average, *settings, norm=rqa.norm, colour=colours[name])
         for name, average in averages.iterrows()
     ]
-    columns = 2 if len(panels) in (1, 2, 4) else 3
+    columns = 2 if len(panels) in (2, 4) else 3
     return Plot(
         "recurrence_plots",
         "Each grand average above its recurrence plot, which is dark where the response is in "
         "nearly the same state at two times. Diagonal lines are cycles that repeat.",
         [*panels],
         columns=columns,
-        panel_height=4.2 if columns == 2 else 2.9,
+        panel_height=4.4 if columns == 2 else 2.9,
     )

@@ -209,19 +209,27 @@ def _answer_text(cells: Cells, sound: pd.DataFrame) -> str:
         return "No measure could be tested: each is constant, or undefined in most responses."
     passed = tested[tested["p_corrected"] < ALPHA]
     allowing = f"After allowing for the {classes.counted(len(tested), 'measure')} tested"
+    best = f"the {_name(tested.index[0])} ({_evidence(cells, tested.iloc[0])})"
     if passed.empty:
-        best = tested.iloc[0]
         text = (
-            f"{allowing}, none differs between the classes. {classes.NO_PROOF_OF_SAMENESS} The "
-            f"nearest is the {_name(best['feature'])} ({_evidence(cells, best)})."
+            f"{allowing}, none differs between the classes. {classes.NO_PROOF_OF_SAMENESS} "
+            f"The nearest is {best}."
         )
+    elif len(passed) == 1:
+        text = f"{allowing}, the classes differ only in {best}."
     else:
-        found = [f"the {_name(name)} ({_evidence(cells, row)})" for name, row in passed.iterrows()]
-        text = f"{allowing}, the classes differ in {listed(found, most=4)}."
+        text = f"{allowing}, the classes differ in {_named(passed.index)}. The clearest is {best}."
     if len(untested := sound.index.difference(tested.index, sort=False)):
-        names = listed(f"the {_name(name)}" for name in untested)
-        text += f" There were too few distinct values to test {names}."
+        text += f" There were too few distinct values to test {_named(untested)}."
     return text
+
+
+def _named(features: pd.Index) -> str:
+    names = [f"the {_NAMES[name]}" for name in features if name in _NAMES]
+    if waves := [name.removeprefix(_LATENCY) for name in features if name not in _NAMES]:
+        noun = "latency of wave" if len(waves) == 1 else "latencies of waves"
+        names.append(f"the {noun} {listed(waves, most=8)}")
+    return listed(names)
 
 
 def _evidence(cells: Cells, test: pd.Series) -> str:
@@ -264,7 +272,7 @@ def _published_text(published: pd.DataFrame, assumed: pd.DataFrame) -> str:
     failed = assumed[assumed["p_value"] < ALPHA]
     if len(failed):
         tests = listed(dict.fromkeys(failed["test"]))
-        text += f" D fails an assumption of that test ({tests}), so prefer the sound one."
+        text += f" D fails an assumption of that test ({tests}), so prefer the corrected result."
     return text
 
 
@@ -273,7 +281,9 @@ def _assumptions_table(assumed: pd.DataFrame) -> Table:
         "fractal_assumptions",
         "Whether D is normal in each class (Anderson-Darling) and equally spread (Levene). "
         "A p-value under 0.05 speaks against the assumption.",
-        assumed[["test", "contrast", "statistic", "p_value"]].rename(columns={"contrast": "class"}),
+        assumed[["test", "contrast", "statistic", "p_value"]].rename(
+            columns={"contrast": "classes"}
+        ),
     )
 
 

@@ -132,7 +132,7 @@ def _over_time(draw_curves: partial, tests: WindowTests) -> Plot:
     return Plot(
         "t2_over_time",
         "Above, mean T2 in each window; a band, where there is room, is one standard error each "
-        "way. Below, the p-value of the difference between classes, drawn no lower than 0.000001. "
+        "way. Below, the p-value of the difference between classes, drawn no lower than 0.0001. "
         "The grey line dips under 0.05 by chance in most studies; trust the black one.",
         [draw_curves, partial(plot_window_p_values, *p_values)],
         panel_height=2.5,
@@ -164,7 +164,7 @@ def _post_hoc(window: Cells, start_ms: float, draw: partial) -> list[Table | Plo
         "standard_error": np.sqrt(ratio(variance, count)),
     }
     pairs = tukey(window).rename(columns={"effect_size": "difference", "p_value": "p_tukey"})
-    pairs["p_sound"] = pairwise_tests(window, ranks=False)["p_corrected"]
+    pairs["p_by_design"] = pairwise_tests(window, ranks=False)["p_corrected"]
     where = f"in the window that starts at {start_ms:.1f} ms"
     return [
         Plot(
@@ -182,9 +182,10 @@ def _post_hoc(window: Cells, start_ms: float, draw: partial) -> list[Table | Plo
         ),
         Table(
             "t2_pairs",
-            f"Each pair of classes {where}, with Tukey's 95% interval. p_sound is from the t-test "
-            "that suits the design, corrected for the pairs. Neither allows for the other windows.",
-            pairs[["contrast", "difference", "ci_low", "ci_high", "p_tukey", "p_sound"]],
+            f"Each pair of classes {where}, with Tukey's 95% interval. p_by_design is from the "
+            "t-test that suits the design, corrected for the pairs. Neither allows for the other "
+            "windows.",
+            pairs[["contrast", "difference", "ci_low", "ci_high", "p_tukey", "p_by_design"]],
         ),
     ]
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy.sparse.csgraph import connected_components
 
 from skabr.experiments.papers.classes import (
     NO_PROOF_OF_SAMENESS,
@@ -33,17 +34,24 @@ def sound_text(tests: WindowTests) -> str:
     passed = (sound["p_corrected"] < ALPHA).to_numpy()
     best = sound.sort_values(["p_corrected", "p_value"]).iloc[0]
     start, stop = tests.spans_ms[tests.cells.features.index(best["feature"])]
-    evidence = f"{start:.1f} to {stop:.1f} ms ({effect_text(best)}; corrected {p_text(best['p_corrected'])})"
+    p = p_text(best["p_corrected"])
+    evidence = f"{start:.1f} to {stop:.1f} ms ({effect_text(best)}; corrected {p})"
     allowing = f"After allowing for the {counted(sound['p_value'].count(), 'window')} tested"
     if not passed.any():
         return (
             f"{allowing}, T2 does not differ between the classes in any. {NO_PROOF_OF_SAMENESS} "
-            f"The nearest is the window from {evidence}."
+            f"The nearest is the window from {evidence}.{_blind_spot(tests.cells)}"
         )
     text = (
-        f"{allowing}, T2 differs between the classes in {_where(tests, passed)}. "
-        f"The clearest is the window from {evidence}."
+        f"{allowing}, T2 differs between the classes in {_where(tests, passed)}. The clearest is "
+        f"the window from {evidence}; as the best of many, it overstates the effect."
     )
+    windows_overlap = len(passed) > 1 and tests.spans_ms[1, 0] < tests.spans_ms[0].mean()
+    if windows_overlap and not (passed[1:] & passed[:-1]).any():
+        text += (
+            " No neighbouring window passes, though neighbours share most of their samples, so "
+            "treat this as a lead to confirm in new recordings."
+        )
     if best["correction"].startswith("cluster"):
         text += " The cluster test shows a difference within each run, but not where it begins."
     if (tests.spans_ms[passed, 1] < 0).any():
@@ -54,7 +62,21 @@ def sound_text(tests: WindowTests) -> str:
     if len(tests.pairs):
         found = _pairs_text(tests.cells, tests.pairs["p_corrected"] < ALPHA)
         text += f" Within those windows, {found}."
-    return text
+    return text + _blind_spot(tests.cells)
+
+
+def _blind_spot(cells: Cells) -> str:
+    """Name two classes that no shuffle of `permute_labels` connects, if there are such."""
+    alone = cells.recorded.sum(axis=1) == 1
+    blocks = np.vstack([cells.recorded[~alone], cells.recorded[alone].any(axis=0)])
+    n_parts, part = connected_components(blocks.T @ blocks)
+    if n_parts == 1:
+        return ""
+    return (
+        f" This design allows no shuffle of labels between {cells.classes[0]} and "
+        f"{cells.classes[np.argmax(part != part[0])]}, so the corrected test cannot find a "
+        "difference between them. To test that, run a study of those two classes alone."
+    )
 
 
 def published_text(tests: WindowTests) -> str:
@@ -70,11 +92,11 @@ def published_text(tests: WindowTests) -> str:
     if len(tests.cells.classes) > 2:
         apart = (tests.tukey["p_value"].to_numpy().reshape(-1, len(passed)) < ALPHA) & passed
         everyone = apart.all(axis=0)
-        where = _where(tests, everyone) if everyone.any() else "no window"
-        text += (
-            f" By Tukey's test, {_pairs_text(tests.cells, apart)}. "
-            f"Every class differs from every other in {where}."
-        )
+        text += f" By Tukey's test, {_pairs_text(tests.cells, apart)}."
+        if everyone.any():
+            text += f" Every class differs from every other in {_where(tests, everyone)}."
+        else:
+            text += " No window separates every class from every other."
     return text
 
 

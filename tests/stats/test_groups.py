@@ -92,7 +92,9 @@ def test_repeated_measures_anova_with_greenhouse_geisser():
     np.testing.assert_allclose(
         [row.statistic, row.df, row.df_error], [f, 3 * epsilon, 27 * epsilon]
     )
-    assert row.effect_size == pytest.approx(3 * (f - 1) / (3 * (f - 1) + 30))
+    of_classes = wide.mean(axis=0).var() * (1 - 1 / f)
+    of_people = wide.var(axis=0, ddof=1).mean()
+    assert row.effect_size == pytest.approx(of_classes / (of_classes + of_people))
 
 
 def test_a_partly_paired_t_counted_by_hand():
@@ -125,7 +127,8 @@ def test_null_features_reject_near_five_percent(design):
         ("paired", -(0.5**0.5)),  # a shift of 1 over a deviation of √2
         ("two groups", -(0.5**0.5)),
         ("two in both groups", -(0.5**0.5)),
-        ("repeated", 5 / (5 + 3)),  # the means 0 ... 3 have squares of 5 against 3 of error
+        ("repeated", 1.25 / (1.25 + 2)),  # the variance of the means 0 ... 3, over all variance
+        ("before, after, controls", (2 / 3) / (2 / 3 + 2)),
     ],
 )
 def test_intervals_cover_the_true_effect(design, true):

@@ -1,0 +1,242 @@
+"""The analyses of the first and the third paper, which compare classes."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+from scipy import stats
+
+from skabr.experiments.figures.averages import plot_grand_averages
+from skabr.experiments.figures.groups import plot_post_hoc
+from skabr.experiments.figures.render import save_plot
+from skabr.experiments.figures.style import class_colours
+from skabr.experiments.papers import fractal_groups, recurrence
+from skabr.experiments.papers.classes import listed, p_text
+from skabr.experiments.papers.fractal_groups import FractalGroupsSettings
+from skabr.experiments.papers.recurrence import RecurrenceSettings
+from skabr.experiments.sections import Plot, Table
+from skabr.features.fractal import BoxCountingDimension
+from skabr.features.recurrence import WindowedRQA
+from skabr.recordings import DataWarning, InputError, Recordings, read
+from skabr.recordings.simulator import simulate
+from skabr.stats.table import TEST_COLUMNS
+
+pytestmark = pytest.mark.filterwarnings("error")
+ANALYSES = [(recurrence, RecurrenceSettings), (fractal_groups, FractalGroupsSettings)]
+
+
+def tones(labels, subjects, planted=True):
+    """Noisy 110 Hz tones; if ``planted``, each class is noisier than the last from 60 to 100 ms."""
+    times = np.arange(-10, 140, 0.25)
+    rank = np.unique(labels, return_inverse=True)[1][:, None]
+    spread = 0.1 + 0.5 * planted * rank * ((times >= 60) & (times < 100))
+    values = np.sin(2 * np.pi * 0.11 * times) + np.random.default_rng(0).normal(0, spread)
+    return Recordings.from_array(values, 4000, -10, {"subject": subjects, "kind": labels})
+
+
+def repeated(names, n_subjects=8, planted=True):
+    return tones(np.tile(names, n_subjects), np.arange(n_subjects).repeat(len(names)), planted)
+
+
+def text(findings):
+    return " ".join(part for part in findings.section.parts if isinstance(part, str))
+
+
+def named(findings, kind):
+    return {part.name: part for part in findings.section.parts if isinstance(part, kind)}
+
+
+def rows(findings, test):
+    return findings.tests[findings.tests.test.str.startswith(test)].set_index("feature")
+
+
+@pytest.fixture(scope="module")
+def three():
+    data = repeated(["$x^$", "_a", "بـا"])
+    return data, recurrence.analyse(data, "kind", RecurrenceSettings(), seed=0, n_jobs=1)
+
+
+@pytest.fixture(scope="module")
+def stuttering():
+    return simulate("stuttering", effect=2, sfreq=6000)
+
+
+def test_windows_that_pass_are_those_that_touch_the_planted_stretch(three):
+    tests = rows(three[1], "repeated-measures ANOVA")
+    starts = tests.index.str[3:-2].astype(float)
+    passed = starts[tests.p_corrected < 0.05]
+    assert passed.min() > 60 - 22
+    assert passed.max() < 100
+    assert set(starts[(starts >= 60) & (starts <= 78)]) <= set(passed)
+    assert f"T2 differs between the classes in {len(passed)} windows" in text(three[1])
+
+
+def test_published_tests_and_table_3_are_those_of_scipy(three):
+    data, findings = three
+    t2 = WindowedRQA().fit_transform(data.waveforms)
+    groups = [t2[data.meta.kind == name] for name in sorted(set(data.meta.kind))]
+    p = stats.f_oneway(*groups).pvalue
+    anova = rows(findings, "one-way ANOVA")
+    np.testing.assert_allclose(anova.p_value, p)
+    assert anova.as_published.all()
+    table, best = named(findings, Table)["t2_means"].frame, np.array(groups)[..., p.argmin()]
+    np.testing.assert_allclose(table["mean"], best.mean(axis=1))
+    np.testing.assert_allclose(table.standard_error, np.sqrt(best.var(axis=1, ddof=1).mean() / 8))
+
+
+def test_tables_1_and_2_describe_a_tone():
+    data = repeated(["a", "b"], 4, planted=False)
+    tables = named(recurrence.analyse(data, "kind", RecurrenceSettings()), Table)
+    # A tone's autocorrelation is first zero after a quarter period: 9.1 samples, so at 10 or 9.
+    assert tables["embedding_delay"].frame.mean_samples.between(9, 10).all()
+    shares = tables["embedding_dimension"].frame.set_index("class")
+    np.testing.assert_allclose(shares.sum(axis=1), 100)
+
+
+def test_every_figure_is_drawn_after_a_trip_to_a_worker(three, tmp_path):
+    fractal = fractal_groups.analyse(three[0], "kind", FractalGroupsSettings())
+    plots = named(three[1], Plot) | named(fractal, Plot)
+    for plot in plots.values():
+        save_plot(pickle.loads(pickle.dumps(plot)), tmp_path, simulated=False)
+    assert {path.stem for path in tmp_path.glob("*.png")} == {
+        *("t2_over_time", "t2_post_hoc", "embedding_curves", "recurrence_plots"),
+        *("linear_against_nonlinear", "fractal_by_class"),
+    }
+
+
+@pytest.mark.parametrize(("analysis", "settings"), ANALYSES)
+@pytest.mark.parametrize("n_classes", [2, 6])
+def test_the_brief_form_says_plainly_that_nothing_was_found(analysis, settings, n_classes):
+    data = repeated(list("abcdef"[:n_classes]), 6, planted=False)
+    findings = analysis.analyse(data, "kind", settings(brief=True))
+    assert "That does not show that the classes are alike" in findings.section.parts[0]
+    assert (len(named(findings, Table)), len(named(findings, Plot))) == (1, 1)
+    assert list(findings.tests) == list(TEST_COLUMNS)
+    assert set(findings.tests.as_published) == {True, False}
+
+
+def test_classes_that_no_shuffle_connects_are_named():
+    data = tones(np.repeat(["after", "before", "control"], 5), np.r_[0:5, 0:10])
+    findings = recurrence.analyse(data, "kind", RecurrenceSettings(brief=True))
+    assert "no shuffle of labels between after and control" in text(findings)
+
+
+def test_a_learnt_embedding_is_the_one_used_and_reported():
+    settings = RecurrenceSettings(delay_ms="auto", dimension="auto", window_ms=60, step_ms=20)
+    data = repeated(["a", "b"], 4, planted=False)
+    recurrence.check(data, "kind", settings)
+    rqa = WindowedRQA("auto", "auto", 60, 20).fit(data.waveforms)
+    expected = f"This analysis used {rqa.delay_ / 4:.2f} ms and {rqa.dimension_}."
+    assert expected in text(recurrence.analyse(data, "kind", settings))
+
+
+@pytest.mark.parametrize(("analysis", "settings"), ANALYSES)
+def test_a_flat_response_is_left_out_with_a_warning(analysis, settings):
+    data = tones(np.repeat(["a", "b"], 5), np.arange(10))
+    data.waveforms.iloc[0] = 0.0
+    with pytest.warns(DataWarning, match="flat"):
+        findings = analysis.analyse(data, "kind", settings())
+    assert rows(findings, "Welch").n_subjects.max() == 9
+
+
+@pytest.mark.parametrize(("analysis", "settings"), ANALYSES)
+def test_identical_responses_are_reported_as_untestable(analysis, settings):
+    data = tones(np.repeat(["a", "b"], 4), np.arange(8))
+    data.waveforms.iloc[:] = data.waveforms.iloc[0].to_numpy()
+    findings = analysis.analyse(data, "kind", settings())
+    assert "could" in findings.section.parts[0]
+    assert findings.tests.p_value.isna().all()
+
+
+@pytest.mark.parametrize(("analysis", "settings"), ANALYSES)
+@pytest.mark.parametrize(
+    ("labels", "target", "message"),
+    [
+        ("aabb", None, "no target"),
+        ("aabb", "group", "no column 'group'"),
+        ("aaaa", "kind", "two classes"),
+        ("aaab", "kind", "1 in 'b'"),
+    ],
+)
+def test_labels_that_cannot_be_compared_are_refused(analysis, settings, labels, target, message):
+    with pytest.raises(InputError, match=message):
+        analysis.check(tones(list(labels), np.arange(4)), target, settings())
+
+
+def test_a_window_longer_than_the_response_is_refused_by_the_check():
+    with pytest.raises(InputError, match="window of 500 ms"):
+        recurrence.check(repeated(["a", "b"]), "kind", RecurrenceSettings(window_ms=500))
+
+
+def test_the_third_papers_tests_of_d_and_the_seven_waves(stuttering):
+    findings = fractal_groups.analyse(stuttering, "group", FractalGroupsSettings())
+    d = BoxCountingDimension().fit_transform(stuttering.waveforms)[:, 0]
+    pds = stuttering.meta.group == "PDS"
+    published, sound = rows(findings, "t-test"), rows(findings, "Welch")
+    assert published.p_value.box_dimension == pytest.approx(stats.ttest_ind(d[pds], d[~pds])[1])
+    assert published.effect_size.box_hurst == pytest.approx(-published.effect_size.box_dimension)
+    assert list(sound.index[4:]) == [f"latency_{wave}" for wave in "VACDEFO"]
+    distinct = sound.drop("box_hurst")
+    np.testing.assert_allclose(
+        distinct.p_corrected, stats.false_discovery_control(distinct.p_value)
+    )
+    assert "later on average in PDS" in text(findings)
+
+
+def test_smoothing_lowers_d_and_leaves_latencies(stuttering):
+    plain, smooth = (
+        named(fractal_groups.analyse(stuttering, "group", settings), Table)["fractal_means"].frame
+        for settings in (FractalGroupsSettings(), FractalGroupsSettings(smooth_ms=1))
+    )
+    assert (smooth["mean"][:2] < plain["mean"][:2] - 0.02).all()
+    pd.testing.assert_frame_equal(smooth[8:], plain[8:])
+
+
+def test_the_users_marks_replace_the_picked_waves(stuttering):
+    marks = np.r_[np.nan, np.random.default_rng(0).normal(6.6, 0.2, 26)]
+    data = Recordings(stuttering.waveforms, stuttering.meta.assign(latency_V=marks))
+    findings = fractal_groups.analyse(data, "group", FractalGroupsSettings(brief=True))
+    pds, published = data.meta.group == "PDS", rows(findings, "t-test")
+    expected = stats.ttest_ind(marks[pds], marks[~pds], nan_policy="omit").pvalue
+    assert published.p_value.latency_V == pytest.approx(expected)
+    assert "latency_O" in published.index
+    assert "Your own marks give the latency of V" in text(findings)
+    spoilt = Recordings(data.waveforms, data.meta.assign(latency_V="late"))
+    with pytest.raises(InputError, match="'latency_V' holds 'late'"):
+        fractal_groups.check(spoilt, "group", FractalGroupsSettings())
+
+
+def test_the_awkward_real_design_counts_ten_animals_and_claims_nothing(real_data):
+    whole = read(real_data / "hearing-loss" / "responses.csv")
+    data = Recordings(whole.waveforms.iloc[:, :2000], whole.meta)
+    findings = fractal_groups.analyse(data, "hearing", FractalGroupsSettings(brief=True))
+    d = rows(findings, "partly paired").loc["box_dimension"]
+    assert d.n_subjects == 10
+    assert d.ci_low < -0.5 < 0.5 < d.ci_high
+    assert "their values were averaged" in text(findings)
+
+
+def test_a_grand_average_counts_each_subject_once():
+    meta = {"subject": [1, 1, 1, 2, 3], "kind": list("bbbba")}
+    data = Recordings.from_array(np.outer([1, 1, 1, 5, 7], [1, 2]), 1000, -1, meta)
+    ax = plot_grand_averages(data, "kind", ax=Figure().add_subplot())
+    line = ax.lines[1]
+    assert (line.get_label(), line.get_color()) == ("b (n = 2)", class_colours("ab")["b"])
+    np.testing.assert_allclose(line.get_xydata(), [[-1, 3], [0, 6]])
+
+
+def test_post_hoc_intervals_add_up_to_tukeys():
+    values = np.random.default_rng(0).normal(size=(3, 9))
+    ax = plot_post_hoc(
+        values.ravel(), np.repeat(list("abc"), 9), range(27), ax=Figure().add_subplot()
+    )
+    limits = stats.tukey_hsd(*values).confidence_interval()
+    bar = ax.collections[0].get_segments()[0][:, 0]
+    assert np.ptp(bar) == pytest.approx((limits.high - limits.low)[0, 1] / 2)
+
+
+def test_phrases():
+    assert [p_text(p) for p in (0.0004, 0.0499, 0.5)] == ["p < 0.001", "p = 0.049", "p = 0.50"]
+    assert [listed("abcd"[:n], most=3) for n in (1, 3, 4)] == ["a", "a, b and c", "a, b and 2 more"]
