@@ -9,10 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from sklearn.utils import Tags
 
-from skabr.features.base import FeatureTransformer, Learns, flat_rows
+from skabr.features.base import Learns, flat_rows
 from skabr.features.measures.recurrence_cross import Singles, diagonal_profiles
 from skabr.features.validation import Floats, require_number, require_samples, require_subset
-from skabr.features.windows import stretch_of, whole_samples
+from skabr.features.windows import StretchTransformer, whole_samples
 from skabr.recordings.errors import DataWarning, InputError
 
 Ints = NDArray[np.intp]
@@ -22,7 +22,7 @@ _MIN_STATES = 10
 _TEMPLATES_KEPT = 4
 
 
-class CrossRecurrence(FeatureTransformer):
+class CrossRecurrence(StretchTransformer):
     """How often a response is in the same state as each class's template at about the same time.
 
     Plain RQA compares a response with itself, and so discards its phase against the stimulus.
@@ -105,7 +105,7 @@ class CrossRecurrence(FeatureTransformer):
         subjects = None if groups is None else _one_a_row("groups", groups, len(values))
         features = self._fit_transform(values, _one_a_row("y", y, len(values)), subjects)
         lacking = self.classes_[np.isnan(self.templates_[0, :, 0])].tolist()
-        flat = np.flatnonzero(flat_rows(values[:, stretch_of(self)])).tolist()
+        flat = ", ".join(map(str, np.flatnonzero(flat_rows(values[:, self._stretch()]))))
         problems = [f"rows {flat} (counted from 0) are flat"] if flat else []
         problems += [f"classes {lacking} have fewer than two subjects"] if lacking else []
         if problems:
@@ -139,7 +139,7 @@ class CrossRecurrence(FeatureTransformer):
         require_number(self, "threshold", above=0)
         require_number(self, "max_lag_ms", at_least=0)
         require_subset(self, "measures", _MEASURES)
-        self.delay_, stretch = whole_samples(self, "delay_ms"), stretch_of(self)
+        self.delay_, stretch = whole_samples(self, "delay_ms"), self._stretch()
         self.max_lag_ = self.axis_.samples(self.max_lag_ms)
         needed = (self.dimension - 1) * self.delay_ + self.max_lag_ + _MIN_STATES
         available = stretch.stop - stretch.start
@@ -147,7 +147,7 @@ class CrossRecurrence(FeatureTransformer):
 
     def _standardised(self, values: Floats) -> tuple[Singles, NDArray[np.bool_]]:
         """The z-scored stretches that are not flat, and which rows these are."""
-        stretch = values[:, stretch_of(self)]
+        stretch = values[:, self._stretch()]
         usable = ~flat_rows(stretch)
         centred = stretch[usable]
         centred -= centred.mean(axis=1, keepdims=True)

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from skabr.features.base import FeatureTransformer, Learns, flat_rows
+from skabr.features.base import Learns, flat_rows
 from skabr.features.measures import embedding
 from skabr.features.measures.recurrence import (
     DURATIONS,
-    MAX_STATES,
+    MAX_SAMPLES,
     MEASURES,
     NORMS,
     RULES,
@@ -24,7 +24,7 @@ from skabr.features.validation import (
     require_samples,
     require_subset,
 )
-from skabr.features.windows import stretch_of, whole_samples, window_names
+from skabr.features.windows import StretchTransformer, whole_samples, window_names
 from skabr.recordings.errors import DataWarning, InputError
 
 __all__ = ["MEASURES", "RQA", "WindowedRQA"]
@@ -36,7 +36,7 @@ _DELAY_ESTIMATORS = {
 _MIN_STATES = 4
 
 
-class _Quantifier(FeatureTransformer):
+class _Quantifier(StretchTransformer):
     """What the whole and the windowed analysis share."""
 
     _costly = True
@@ -51,8 +51,6 @@ class _Quantifier(FeatureTransformer):
     min_vertical: int
     units: str
     zscore: bool
-    start_ms: float | None
-    stop_ms: float | None
 
     @property
     def learns(self) -> Learns:
@@ -62,8 +60,16 @@ class _Quantifier(FeatureTransformer):
 
     def _fit(self, values: Floats, y: Any) -> None:
         self._check_parameters()
-        stretch = values[:, stretch_of(self)]
+        for learnt_before in ("delays_ms_", "dimensions_"):
+            vars(self).pop(learnt_before, None)
+        stretch = values[:, self._stretch()]
         self.window_, self.step_ = self._window_and_step(stretch.shape[1])
+        if self.window_ > MAX_SAMPLES:
+            raise InputError(
+                f"{type(self).__name__} would put {self.window_:,} samples in one plot, and the "
+                f"limit is {MAX_SAMPLES:,}. Resample the responses, choose a stretch with start_ms "
+                "and stop_ms, or use WindowedRQA with a short window."
+            )
         self.delay_ = self._fit_delay(stretch)
         self.dimension_ = self._fit_dimension(stretch)
         self._check_states(self._recurrence().n_states(self.window_))
@@ -140,12 +146,6 @@ class _Quantifier(FeatureTransformer):
                 f"{self.window_}. Use a longer window or response, or lower dimension, delay_ms, "
                 "theiler or the minimum line lengths."
             )
-        if n_states > MAX_STATES:
-            raise InputError(
-                f"{name} would draw a plot of {n_states:,} states, and the limit is "
-                f"{MAX_STATES:,}. Resample the responses, choose a stretch with start_ms and "
-                "stop_ms, or use WindowedRQA with a short window."
-            )
         if self.rule in ("rate", "neighbours") and self.threshold * n_states < 1.5:
             raise InputError(
                 f"{name}: with threshold={self.threshold:g}, each of the {n_states} states of a "
@@ -159,38 +159,26 @@ class _Quantifier(FeatureTransformer):
         )
 
     def _transform(self, values: Floats) -> Floats:
-        stretch, recurrence = values[:, stretch_of(self)], self._recurrence()
-        features = np.full((len(values), len(self.measures), len(self._starts_ms())), np.nan)
-        for row in np.flatnonzero(~flat_rows(stretch)):
-            x = stretch[row]
-            features[row] = quantify(
-                (x - x.mean()) / x.std() if self.zscore else x,
-                recurrence,
-                self.measures,
-                window=self.window_,
-                step=self.step_,
-                min_diagonal=self.min_diagonal,
-                min_vertical=self.min_vertical,
-            )
+        stretch, recurrence = values[:, self._stretch()], self._recurrence()
+        options = {
+            "window": self.window_,
+            "step": self.step_,
+            "min_diagonal": self.min_diagonal,
+            "min_vertical": self.min_vertical,
+        }
+        rows = ((x - x.mean()) / x.std() if self.zscore else x for x in stretch)
+        features = np.array([quantify(x, recurrence, self.measures, **options) for x in rows])
         if self.units == "ms":
             features[:, np.isin(self.measures, DURATIONS)] *= self.axis_.period_ms
         return features.reshape(len(values), -1)
-
-    def _starts_ms(self) -> Floats:
-        times = self.axis_.times[stretch_of(self)]
-        return times[: len(times) - self.window_ + 1 : self.step_]
-
-    def _feature_spans(self) -> Floats:
-        spans = self._starts_ms()[:, None] + [0, (self.window_ - 1) * self.axis_.period_ms]
-        return np.tile(spans, (len(self.measures), 1))
 
 
 class RQA(_Quantifier):
     """Recurrence quantification of the whole response, or of one stretch of it.
 
     The columns are the ``measures``; one that is undefined is NaN. A state spans
-    ``(dimension - 1) * delay_ms``, and the response must hold from 15 (at the default threshold)
-    to 65,536 states. Time and memory grow with the square of that number.
+    ``(dimension - 1) * delay_ms``, and the response must hold 15 states (at the default
+    threshold) and at most 65,536 samples. Memory grows with the square of its length.
 
     Parameters
     ----------
@@ -261,10 +249,6 @@ class RQA(_Quantifier):
     def _feature_names(self) -> list[str]:
         return list(self.measures)
 
-    def _feature_spans(self) -> Floats:
-        whole = self.start_ms is None and self.stop_ms is None
-        return super()._feature_spans() * (np.nan if whole else 1)
-
 
 class WindowedRQA(_Quantifier):
     """Recurrence quantification in sliding windows; by default, the T2 of Jafarpisheh et al.
@@ -317,3 +301,11 @@ class WindowedRQA(_Quantifier):
 
     def _feature_names(self) -> list[str]:
         return window_names(self.measures, self._starts_ms())
+
+    def _feature_spans(self) -> Floats:
+        spans = self._starts_ms()[:, None] + [0, (self.window_ - 1) * self.axis_.period_ms]
+        return np.tile(spans, (len(self.measures), 1))
+
+    def _starts_ms(self) -> Floats:
+        times = self.axis_.times[self._stretch()]
+        return times[: len(times) - self.window_ + 1 : self.step_]

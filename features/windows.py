@@ -5,8 +5,37 @@ from typing import Any
 
 import numpy as np
 
+from skabr.features.base import FeatureTransformer, flat_rows
 from skabr.features.validation import Floats, require_number
 from skabr.recordings.errors import InputError
+
+
+class StretchTransformer(FeatureTransformer):
+    """Features of the samples from ``start_ms`` to ``stop_ms``; a row flat there counts as flat."""
+
+    start_ms: float | None
+    stop_ms: float | None
+
+    def _stretch(self) -> slice:
+        require_number(self, "start_ms", optional=True)
+        require_number(self, "stop_ms", optional=True)
+        span = self.axis_.span(self.start_ms, self.stop_ms)
+        if span.stop - span.start < 2:
+            raise InputError(
+                f"{type(self).__name__}: start_ms={self.start_ms} and stop_ms={self.stop_ms} leave "
+                f"nothing of the response, which has {self.axis_}. Choose a stretch inside it."
+            )
+        return span
+
+    def _transform_checked(self, values: Floats) -> Floats:
+        flat = flat_rows(values[:, self._stretch()])
+        return super()._transform_checked(np.where(flat[:, None], 0.0, values))
+
+    def _feature_spans(self) -> Floats:
+        spans = super()._feature_spans()
+        if self.start_ms is not None or self.stop_ms is not None:
+            spans[:] = self.axis_.times[self._stretch()][[0, -1]]
+        return spans
 
 
 def whole_samples(step: Any, name: str) -> int:
@@ -19,19 +48,6 @@ def whole_samples(step: Any, name: str) -> int:
             f"at {step.axis_.sfreq:g} Hz. Make it at least {step.axis_.period_ms:.3g}."
         )
     return n_samples
-
-
-def stretch_of(step: Any) -> slice:
-    """The samples from ``step.start_ms`` to ``step.stop_ms``."""
-    require_number(step, "start_ms", optional=True)
-    require_number(step, "stop_ms", optional=True)
-    span = step.axis_.span(step.start_ms, step.stop_ms)
-    if span.stop - span.start < 2:
-        raise InputError(
-            f"{type(step).__name__}: start_ms={step.start_ms} and stop_ms={step.stop_ms} leave "
-            f"nothing of the response, which has {step.axis_}. Choose a stretch inside it."
-        )
-    return span
 
 
 def window_names(prefixes: Iterable[str], starts_ms: Floats) -> list[str]:

@@ -16,7 +16,6 @@ Floats = NDArray[np.float64]
 
 MAX_DIMENSION = 10
 _FALSE_RATIO = 10.0
-_NEGLIGIBLE_SHARE = 1e-4
 _MIN_STATES = 10
 
 
@@ -35,8 +34,8 @@ def autocorrelation(x: Floats, max_lag: int) -> Floats:
 def mutual_information(x: Floats, max_lag: int) -> Floats:
     """Mutual information in nats between ``x`` and its copy at lags 0 to ``max_lag``.
 
-    The histogram has ``1 + log2(n_samples)`` evenly spaced bins a side. A sample is shared between
-    the two nearest bins, since whole counts give a jagged curve with false minima.
+    The histogram has ``2 * cbrt(n_samples)`` evenly spaced bins a side (Rice's rule). A sample is
+    shared between the two nearest bins, since whole counts give a curve with false minima.
     """
     return np.fromiter(_information_by_lag(x, max_lag), float)
 
@@ -80,22 +79,27 @@ def delay_by_mutual_information(x: Floats, max_lag: int | None = None) -> float:
 
 
 def dimension_by_false_neighbours(
-    x: Floats, delay: int, max_dimension: int = MAX_DIMENSION, ratio: float = _FALSE_RATIO
+    x: Floats,
+    delay: int,
+    max_dimension: int = MAX_DIMENSION,
+    ratio: float = _FALSE_RATIO,
+    tolerance: float = 1e-4,
 ) -> float:
-    """The first dimension with under 0.01% false neighbours, or else the one with the fewest.
+    """The first dimension whose share of false neighbours is under ``tolerance``, or else lowest.
 
-    NaN if the series is too short for ``delay``.
+    The default, 0.01%, is that of Jafarpisheh et al. (2015); in a series of under 10,000 samples
+    it allows none. NaN if the series is too short for ``delay``.
     """
     shares = []
     for share in _false_by_dimension(x, delay, max_dimension, ratio):
         shares.append(share)
-        if share < _NEGLIGIBLE_SHARE:
+        if share < tolerance:
             break
     return float(np.argmin(shares) + 1) if shares else np.nan
 
 
 def _information_by_lag(x: Floats, max_lag: int) -> Iterator[float]:
-    n_bins = 1 + int(np.ceil(np.log2(len(x))))
+    n_bins = int(np.ceil(2 * np.cbrt(len(x))))
     position = (x - x.min()) / np.ptp(x) * (n_bins - 1)
     weights = np.maximum(0, 1 - np.abs(position[:, None] - np.arange(n_bins)))
     for lag in range(max_lag + 1):

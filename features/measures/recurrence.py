@@ -15,7 +15,14 @@ from scipy.spatial.distance import cdist
 from skabr.features.measures import recurrence_lines as lines
 from skabr.features.measures import recurrence_plots as drawing
 from skabr.features.measures.embedding import Floats, embed
-from skabr.features.measures.recurrence_bits import Words, empty_plots, unpack
+from skabr.features.measures.recurrence_bits import (
+    EUCLIDEAN,
+    MANHATTAN,
+    MAXIMUM,
+    Words,
+    empty_plots,
+    unpack,
+)
 from skabr.features.measures.recurrence_lines import Counts
 
 _DIAGONAL = ("det", "l", "lmax", "entr")
@@ -24,8 +31,8 @@ _NETWORK = ("clust", "trans")
 MEASURES = ("rr", *_DIAGONAL, *_VERTICAL, *_NETWORK)
 DURATIONS = ("l", "lmax", "tt", "vmax", "t1", "t2")
 RULES = ("rate", "diameter", "neighbours", "fixed")
-NORMS = {"max": drawing.MAXIMUM, "euclidean": drawing.EUCLIDEAN, "manhattan": drawing.MANHATTAN}
-MAX_STATES = 65_536
+NORMS = {"max": MAXIMUM, "euclidean": EUCLIDEAN, "manhattan": MANHATTAN}
+MAX_SAMPLES = 65_536
 
 _TIE = 1e-12  # of the largest value: well above rounding, far below any recorder's resolution
 _BATCH_BYTES = 2_000_000
@@ -73,9 +80,9 @@ def quantify(
     x = np.array(x, dtype=np.float64)
     window = len(x) if window is None else window
     n, radius = recurrence.n_states(window), _radius(x, recurrence)
-    per_batch = max(1, _BATCH_BYTES // (n + 64) ** 2 * 8)
+    per_batch = max(1, 8 * _BATCH_BYTES // (abs(n) + 64) ** 2)
     batches = []
-    for start in range(0, len(x) - window + 1, per_batch * step):
+    for start in range(0, max(len(x) - window, 0) + 1, per_batch * step):
         part = x[start : start + (per_batch - 1) * step + window]
         plots, found = _draw(part, recurrence, radius, window, step), {}
         symmetric = recurrence.rule != "neighbours"
@@ -114,17 +121,17 @@ def _radius(x: Floats, recurrence: Recurrence) -> float:
 def _draw(x: Floats, recurrence: Recurrence, radius: float, window: int, step: int) -> Words:
     n = recurrence.n_states(window)
     # The kernels check no index, so nothing impossible may reach them.
+    largest = float(np.abs(x).max())
     share = recurrence.rule in ("rate", "neighbours")
     if (
-        not (2 <= n <= MAX_STATES and window <= len(x) and np.isfinite(x).all())
+        not (n >= 2 and window <= min(len(x), MAX_SAMPLES) and largest < 1e100)
         or min(recurrence.dimension, recurrence.delay, step, recurrence.theiler + 1) < 1
         or recurrence.rule not in RULES
         or not 0 < recurrence.threshold <= (1 if share else np.inf)
     ):
         raise ValueError(f"{recurrence} cannot plot {window} of these {len(x)} samples.")
-    tie = _TIE * float(np.abs(x).max())
     embedding = int(recurrence.dimension), int(recurrence.delay), NORMS[recurrence.norm]
-    space = drawing.Space(x, *embedding, tie, int(n), int(step))
+    space = drawing.Space(x, *embedding, _TIE * largest, int(n), int(step))
     plots = empty_plots((len(x) - window) // step + 1, n)
     # Rounding first keeps 0.07 * 100, which is 7.000000000000001, from becoming 8.
     if recurrence.rule == "neighbours":
@@ -141,10 +148,16 @@ def _draw(x: Floats, recurrence: Recurrence, radius: float, window: int, step: i
     return plots
 
 
+def _points_by_column(plots: Words, n: int) -> Counts:
+    points = _zeros(len(plots), n)
+    lines.count_points(plots, points)
+    return points
+
+
 def _rate(plots: Words, n: int, theiler: int) -> Floats:
     outside = max(n - theiler, 0)
     n_cells = outside * (outside + 1) if theiler else n * n
-    return _ratio(np.bitwise_count(plots).sum(axis=(1, 2)), np.full(len(plots), n_cells))
+    return _ratio(_points_by_column(plots, n).sum(axis=1), np.full(len(plots), n_cells))
 
 
 def _diagonal_measures(plots: Words, n: int, symmetric: bool, shortest: int) -> dict[str, Floats]:
@@ -166,10 +179,10 @@ def _vertical_measures(plots: Words, n: int, shortest: int, with_rte: bool) -> d
 
 def _network_measures(plots: Words, n: int, symmetric: bool) -> dict[str, Floats]:
     if not symmetric:
-        drawing.mirror(plots, True, np.empty(64, dtype=np.uint64))
+        drawing.mirror(plots, True)
     lines.clear_band(plots, n, 1)
-    degrees, closed = _zeros(2, len(plots), n)
-    lines.count_triangles(plots, degrees, closed)
+    degrees, closed = _points_by_column(plots, n), _zeros(len(plots), n)
+    lines.count_triangles(plots, closed)
     pairs = degrees * (degrees - 1)
     transitivity = _ratio(closed.sum(axis=1), pairs.sum(axis=1))
     clustering = (closed / np.maximum(pairs, 1)).mean(axis=1)

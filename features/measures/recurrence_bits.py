@@ -13,13 +13,20 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 Words = NDArray[np.uint64]
 
+MAXIMUM, EUCLIDEAN, MANHATTAN = range(3)
 ONE = np.uint64(1)
 ALL = ~np.uint64(0)
+
+_LANE = ir.IntType(32)
+_WORDS = ir.VectorType(ir.IntType(64), 64)
+_KEYS = ir.VectorType(ir.IntType(16), 64)
+_SINGLES = ir.VectorType(ir.FloatType(), 64)
 
 
 def empty_plots(n_plots: int, n_states: int) -> Words:
@@ -56,12 +63,101 @@ def bits_below(typing_context: Any, keys: Any, start: Any, limit: Any) -> Any:
     """A word whose bit ``b`` says whether ``keys[start + b] < limit``, for 16-bit keys."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        lanes, lane_index = ir.VectorType(ir.IntType(16), 64), ir.IntType(32)
-        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-        address = builder.bitcast(builder.gep(data, [arguments[1]]), lanes.as_pointer())
-        first = builder.insert_element(lanes(None), arguments[2], lane_index(0))
-        limits = builder.shuffle_vector(first, first, ir.VectorType(lane_index, 64)(None))
-        below = builder.icmp_signed("<", builder.load(address, align=2), limits)
+        keys, start, limit = arguments
+        data = context.make_array(signature.args[0])(context, builder, keys).data
+        lanes = builder.load(_lanes_at(builder, data, start, _KEYS), align=2)
+        below = builder.icmp_signed("<", lanes, _repeated(builder, limit))
         return builder.bitcast(below, ir.IntType(64))
 
     return types.uint64(types.int16[::1], types.int64, types.int16), generate
+
+
+@intrinsic
+def store_keys(
+    typing_context: Any, keys: Any, start: Any, x: Any, state: Any, other: Any, embedding: Any
+) -> Any:
+    """Store at ``keys[start:]`` the whole parts of the distances from a state to 64 others.
+
+    These are the states from ``other`` on, and ``embedding`` is (dimension, delay, norm).
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        keys, start, x, state, other, embedding = arguments
+        target = context.make_array(signature.args[0])(context, builder, keys).data
+        source = context.make_array(signature.args[2])(context, builder, x).data
+        dimension, delay, chosen_norm = cgutils.unpack_tuple(builder, embedding)
+
+        def call(name: str, lanes: Any) -> Any:
+            kind = ir.FunctionType(_SINGLES, [_SINGLES])
+            function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v64f32")
+            return builder.call(function, [lanes])
+
+        for norm in (MAXIMUM, EUCLIDEAN, MANHATTAN):
+            with builder.if_then(builder.icmp_signed("==", chosen_norm, chosen_norm.type(norm))):
+                running = cgutils.alloca_once_value(builder, _SINGLES(None))
+                with cgutils.for_range(builder, dimension) as loop:
+                    shifted = builder.gep(source, [builder.mul(loop.index, delay)])
+                    own = _repeated(builder, builder.load(builder.gep(shifted, [state])))
+                    others = builder.load(_lanes_at(builder, shifted, other, _SINGLES), align=4)
+                    gap, total = call("fabs", builder.fsub(others, own)), builder.load(running)
+                    if norm == MAXIMUM:
+                        total = builder.select(builder.fcmp_ordered(">", gap, total), gap, total)
+                    else:
+                        term = builder.fmul(gap, gap) if norm == EUCLIDEAN else gap
+                        total = builder.fadd(total, term)
+                    builder.store(total, running)
+                total = builder.load(running)
+                total = call("sqrt", total) if norm == EUCLIDEAN else total
+                whole = builder.fptosi(total, _KEYS)
+                builder.store(whole, _lanes_at(builder, target, start, _KEYS), align=2)
+        return context.get_dummy_value()
+
+    index, embedding = types.int64, types.UniTuple(types.int64, 3)
+    signature = types.none(types.int16[::1], index, types.float32[::1], index, index, embedding)
+    return signature, generate
+
+
+@intrinsic
+def add_transposed(typing_context: Any, plot: Any, across: Any, down: Any) -> Any:
+    """Add the mirror image of the block of 64 by 64 cells that is ``across`` and ``down``.
+
+    It is transposed by swapping ever smaller squares across its diagonal.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        array = context.make_array(signature.args[0])(context, builder, arguments[0])
+        n_words, (_, across, down) = builder.extract_value(array.shape, 1), arguments
+
+        def word_at(block: Any, line: int, word: Any) -> Any:
+            column = builder.add(builder.mul(block, block.type(64)), block.type(line))
+            return builder.gep(array.data, [builder.add(builder.mul(column, n_words), word)])
+
+        words = _WORDS(None)
+        for line in range(64):
+            word = builder.load(word_at(across, line, down))
+            words = builder.insert_element(words, word, _LANE(line))
+        for side in (32, 16, 8, 4, 2, 1):
+            partners = ir.VectorType(_LANE, 64)([line ^ side for line in range(64)])
+            other = builder.shuffle_vector(words, words, partners)
+            low = sum(1 << bit for bit in range(64) if not bit & side)
+            first = _WORDS([0 if line & side else ~low for line in range(64)])
+            second = _WORDS([low if line & side else 0 for line in range(64)])
+            raised = builder.and_(builder.shl(other, _WORDS([side] * 64)), first)
+            lowered = builder.and_(builder.lshr(other, _WORDS([side] * 64)), second)
+            kept = builder.and_(words, builder.not_(builder.or_(first, second)))
+            words = builder.or_(kept, builder.or_(raised, lowered))
+        for line in range(64):
+            target, word = word_at(down, line, across), builder.extract_element(words, _LANE(line))
+            builder.store(builder.or_(builder.load(target), word), target)
+        return context.get_dummy_value()
+
+    return types.none(types.uint64[:, ::1], types.int64, types.int64), generate
+
+
+def _lanes_at(builder: Any, data: Any, start: Any, lanes: Any) -> Any:
+    return builder.bitcast(builder.gep(data, [start]), lanes.as_pointer())
+
+
+def _repeated(builder: Any, value: Any) -> Any:
+    first = builder.insert_element(ir.VectorType(value.type, 64)(None), value, _LANE(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_LANE, 64)(None))

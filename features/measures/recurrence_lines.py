@@ -13,6 +13,27 @@ Counts = NDArray[np.int64]
 
 
 @kernel()
+def _list_bits(word: np.uint64, offset: int, places: Counts, n_listed: int) -> int:
+    """Append the places of a word's bits. Writing four at a time spares mispredicted branches."""
+    end, at = n_listed + count_bits(word), np.uint64(n_listed)
+    while True:
+        for _ in range(4):
+            places[at] = offset + lowest_bit(word)
+            word, at = word & (word - ONE), at + ONE
+        if not word:
+            return end
+
+
+@kernel()
+def count_points(plots: Words, points: Counts) -> None:
+    """Count the points of each column."""
+    for window in range(len(plots)):
+        for word in range(plots.shape[2]):
+            for column in range(points.shape[1]):
+                points[window, column] += count_bits(plots[window, column, word])
+
+
+@kernel()
 def clear_band(plots: Words, n_states: int, theiler: int) -> None:
     """Clear the cells less than ``theiler`` from the diagonal; ``theiler`` is at least 1."""
     for window in range(len(plots)):
@@ -41,7 +62,7 @@ def count_diagonal(
                 wanted = ALL
                 if symmetric and word == column >> 6:
                     wanted = ALL << (column & 63)
-                    if column & 63 == 0 and word > 0:
+                    if column & 63 == 0 and word > 0:  # the main diagonal crosses into this word
                         carry = plots[window, column - 1, word - 1] >> 63
                 moved = (before << 1) | carry
                 carry = before >> 63
@@ -66,54 +87,50 @@ def count_vertical(
     those between entries. ``edges`` is room for ``n_states + 8`` numbers.
     """
     for window in range(len(plots)):
+        point_gaps = n_point_gaps = entry_gaps = n_entry_gaps = 0
         for column in range(n_states):
             n_edges, carry = 0, np.uint64(0)
             for word in range(plots.shape[2]):
                 bits = plots[window, column, word]
                 changes = bits ^ ((bits << 1) | carry)
                 carry = bits >> 63
-                while changes:
-                    edges[n_edges] = 64 * word + lowest_bit(changes)
-                    changes &= changes - ONE
-                    n_edges += 1
+                n_edges = _list_bits(changes, 64 * word, edges, n_edges)
             if n_edges == 0:
                 continue
-            n_points = 0
-            for edge in range(0, n_edges, 2):
-                length = edges[edge + 1] - edges[edge]
-                black[window, length] += 1
-                n_points += length
-                if edge:
-                    white[window, edges[edge] - edges[edge - 1]] += 1
-            gaps[window, 0] += edges[n_edges - 1] - 1 - edges[0]
-            gaps[window, 1] += n_points - 1
-            first_entry = 2 if edges[0] == 0 else 0
+            start = stop = edges[0]
+            for line in range(n_edges >> 1):
+                start = edges[2 * line]
+                white[window, np.uint64(start - stop)] += 1
+                stop = edges[2 * line + 1]
+                black[window, np.uint64(stop - start)] += 1
+                n_point_gaps += stop - start
+            point_gaps, n_point_gaps = point_gaps + stop - 1 - edges[0], n_point_gaps - 1
+            first_entry = 2 if edges[0] == 0 else 0  # a line in the first row was never entered
             if n_edges > first_entry:
-                gaps[window, 2] += edges[n_edges - 2] - edges[first_entry]
-                gaps[window, 3] += (n_edges - first_entry) // 2 - 1
+                entry_gaps += start - edges[first_entry]
+                n_entry_gaps += ((n_edges - first_entry) >> 1) - 1
+        white[window, 0] = 0
+        gaps[window, 0], gaps[window, 1] = point_gaps, n_point_gaps
+        gaps[window, 2], gaps[window, 3] = entry_gaps, n_entry_gaps
 
 
 @kernel()
-def count_triangles(plots: Words, degrees: Counts, closed: Counts) -> None:
-    """Count each state's neighbours, and the ordered pairs of them that are neighbours too.
+def count_triangles(plots: Words, closed: Counts) -> None:
+    """Count for each state the ordered pairs of its neighbours that are neighbours too.
 
     The plots must be symmetric, with an empty diagonal.
     """
-    n_words = plots.shape[2]
     for window in range(len(plots)):
-        for state in range(degrees.shape[1]):
-            for word in range(n_words):
-                degrees[window, state] += count_bits(plots[window, state, word])
-            later = ALL << (state & 63)
-            for word in range(state >> 6, n_words):
-                bits, later = plots[window, state, word] & later, ALL
+        plot = plots[window]
+        for state in range(closed.shape[1]):
+            later, total = ALL << (state & 63), 0
+            for word in range(state >> 6, plot.shape[1]):
+                bits, later = plot[state, word] & later, ALL
                 while bits:
-                    other = 64 * word + lowest_bit(bits)
+                    other, shared = np.uint64(64 * word + lowest_bit(bits)), 0
                     bits &= bits - ONE
-                    shared = 0
-                    for part in range(n_words):
-                        shared += count_bits(
-                            plots[window, state, part] & plots[window, other, part]
-                        )
-                    closed[window, state] += shared
+                    for part in range(plot.shape[1]):
+                        shared += count_bits(plot[state, part] & plot[other, part])
                     closed[window, other] += shared
+                    total += shared
+            closed[window, state] += total

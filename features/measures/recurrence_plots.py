@@ -13,17 +13,18 @@ from numpy.typing import NDArray
 from skabr.features.measures.compiled import kernel
 from skabr.features.measures.recurrence_bits import (
     ALL,
+    EUCLIDEAN,
+    MAXIMUM,
     ONE,
     Words,
+    add_transposed,
     bits_below,
     count_bits,
-    empty_plots,
     lowest_bit,
+    store_keys,
 )
 
 Floats = NDArray[np.float64]
-
-MAXIMUM, EUCLIDEAN, MANHATTAN = range(3)
 
 _LARGEST_KEY = 32_000
 _MAX_STATES_KEPT = 4096  # beyond this, keys are computed afresh at each use to save memory
@@ -50,7 +51,6 @@ class _Keys(NamedTuple):
     n_slots: int
     stride: int
     scaled: NDArray[np.float32]
-    sums: NDArray[np.float32]
 
 
 def draw_within_radius(space: Space, plots: Words, radius: float = 0.0, rank: int = 0) -> None:
@@ -65,13 +65,20 @@ def draw_within_radius(space: Space, plots: Words, radius: float = 0.0, rank: in
     scale = _LARGEST_KEY / max(longest, 1e6 * space.tie) if longest else 1.0
     scaled = np.zeros(len(space.x) + stride, dtype=np.float32)
     scaled[: len(space.x)] = (space.x - space.x.min()) * scale
-    values = np.zeros(128 + n_slots * stride, dtype=np.int16)
-    keys = _Keys(values, n_slots, stride, scaled, np.empty(stride, dtype=np.float32))
+    values = np.zeros(160 + n_slots * stride, dtype=np.int16)
+    keys = _Keys(values[-values.ctypes.data % 64 // 2 :], n_slots, stride, scaled)  # aligned
     radius_key = int(min(radius * scale, _LARGEST_KEY + 1))
     candidates = np.empty(min(n * n, _MAX_CANDIDATES))
-    doubtful = empty_plots(1, n)[0]
+    doubtful = np.empty((plots[0].size // 2 + stride, 2), dtype=np.uint64)
     _draw_upper_halves(space, keys, float(radius), radius_key, rank, plots, doubtful, candidates)
-    mirror(plots, False, np.empty(64, dtype=np.uint64))
+    mirror(plots, False)
+
+
+@kernel(inline="always")
+def _add_gap(norm: int, total: float, gap: float) -> float:
+    if norm == MAXIMUM:
+        return abs(gap) if abs(gap) > total else total
+    return total + (gap * gap if norm == EUCLIDEAN else abs(gap))
 
 
 @kernel(inline="always")
@@ -79,40 +86,16 @@ def _distance(space: Space, a: int, b: int) -> float:
     total = 0.0
     for coordinate in range(space.dimension):
         offset = coordinate * space.delay
-        gap = abs(space.x[a + offset] - space.x[b + offset])
-        if space.norm == MAXIMUM:
-            total = max(total, gap)
-        else:
-            total += gap * gap if space.norm == EUCLIDEAN else gap
+        total = _add_gap(space.norm, total, space.x[a + offset] - space.x[b + offset])
     return np.sqrt(total) if space.norm == EUCLIDEAN else total
 
 
-@kernel(fastmath=True)
-def _fill_keys(space: Space, keys: _Keys, state: int, n_later: int) -> None:
-    # Unsigned indices and whole words let the compiler vectorise these loops.
-    scaled, sums, values = keys.scaled, keys.sums, keys.values
-    count = np.uint64((n_later + 63) & -64)
-    for lag in range(count):
-        sums[lag] = 0
-    for coordinate in range(space.dimension):
-        own = scaled[state + coordinate * space.delay]
-        later = np.uint64(state + coordinate * space.delay + 1)
-        if space.norm == MAXIMUM:
-            for lag in range(count):
-                sums[lag] = max(sums[lag], abs(scaled[later + lag] - own))
-        elif space.norm == MANHATTAN:
-            for lag in range(count):
-                sums[lag] += abs(scaled[later + lag] - own)
-        else:
-            for lag in range(count):
-                gap = scaled[later + lag] - own
-                sums[lag] += gap * gap
-    if space.norm == EUCLIDEAN:
-        for lag in range(count):
-            sums[lag] = np.sqrt(sums[lag])
-    start = np.uint64(64 + state % keys.n_slots * keys.stride)
-    for lag in range(count):
-        values[start + lag] = np.int32(sums[lag])
+@kernel(inline="always")
+def _fill_keys(space: Space, keys: _Keys, state: int, slot: int, n_later: int) -> None:
+    embedding = space.dimension, space.delay, space.norm
+    for lag in range(0, n_later, 64):
+        start = 64 + slot * keys.stride + lag
+        store_keys(keys.values, start, keys.scaled, state, state + 1 + lag, embedding)
 
 
 @kernel()
@@ -122,7 +105,7 @@ def _count_below(space: Space, keys: _Keys, first: int, limit: int) -> int:
     for column in range(space.n_states - 1):
         n_later = space.n_states - 1 - column
         if keys.n_slots == 1:
-            _fill_keys(space, keys, first + column, n_later)
+            _fill_keys(space, keys, first + column, slot, n_later)
         start = 64 + slot * keys.stride
         for _ in range(n_later >> 6):
             count += count_bits(bits_below(values, start, limit))
@@ -161,24 +144,36 @@ def _bracket(space: Space, keys: _Keys, first: int, rank: int, guess: int) -> tu
 @kernel()
 def _sift(
     space: Space, keys: _Keys, first: int, low: int, high: int, plot: Words, doubtful: Words
-) -> int:
-    """Plot and count the pairs with keys below ``low``; mark the others below ``high``."""
-    n, count, slot, values = space.n_states, 0, first % keys.n_slots, keys.values
+) -> tuple[int, int]:
+    """Plot the pairs with keys below ``low``, and list the others below ``high``.
+
+    A row of ``doubtful`` gets a word and its place. Returns the numbers of pairs and of rows.
+    """
+    n, last_word, values = space.n_states, plot.shape[1] - 1, keys.values
+    n_sure, n_listed, slot = 0, np.uint64(0), first % keys.n_slots
     for column in range(n):
         if keys.n_slots == 1:
-            _fill_keys(space, keys, first + column, n - 1 - column)
+            _fill_keys(space, keys, first + column, slot, n - 1 - column)
         start = 64 + slot * keys.stride - column - 1
         inside = ALL << (column & 63) << 1
-        for word in range(column >> 6, plot.shape[1]):
-            if word == plot.shape[1] - 1:
+        for word in range(column >> 6, last_word + 1):
+            if word == last_word:
                 inside &= ~(ALL << (n & 63))
             sure = bits_below(values, start + 64 * word, low) & inside
-            plot[column, word] = sure
-            doubtful[column, word] = (bits_below(values, start + 64 * word, high) & inside) ^ sure
-            count += count_bits(sure)
+            unsure = (bits_below(values, start + 64 * word, high) & inside) ^ sure
+            plot[np.uint64(column), np.uint64(word)] = sure
+            doubtful[n_listed, 0], doubtful[n_listed, 1] = unsure, column << 32 | word
+            n_listed += np.uint64(unsure != 0)
+            n_sure += count_bits(sure)
             inside = ALL
         slot = slot + 1 if slot + 1 < keys.n_slots else 0
-    return count
+    return n_sure, np.int64(n_listed)
+
+
+@kernel(inline="always")
+def _listed(doubtful: Words, index: int) -> tuple[np.uint64, np.int64, np.int64]:
+    place = np.int64(doubtful[index, 1])
+    return doubtful[index, 0], place >> 32, place & 0xFFFFFFFF
 
 
 @kernel()
@@ -203,25 +198,24 @@ def _select(values: Floats, count: int, index: int) -> float:
 
 
 @kernel()
-def _ranked_distance(space: Space, first: int, pairs: Words, rank: int, found: Floats) -> float:
-    """The distance of one-based ``rank`` among ``pairs``.
+def _ranked_distance(space: Space, first: int, doubtful: Words, rank: int, found: Floats) -> float:
+    """The distance of one-based ``rank`` among the ``doubtful`` pairs.
 
     Where they are too many for ``found``, as in a padded recording, their range is halved first.
     """
     low, high, ceiling = 0.0, np.inf, np.inf
     while True:
         n_under, n_inside, least, most = 0, 0, np.inf, 0.0
-        for column in range(space.n_states):
-            for word in range(column >> 6, pairs.shape[1]):
-                bits = pairs[column, word]
-                while bits:
-                    d = _distance(space, first + column, first + 64 * word + lowest_bit(bits))
-                    bits &= bits - ONE
-                    if d < low:
-                        n_under += 1
-                    elif d < high:
-                        found[min(n_inside, len(found) - 1)] = d
-                        n_inside, least, most = n_inside + 1, min(least, d), max(most, d)
+        for index in range(len(doubtful)):
+            bits, column, word = _listed(doubtful, index)
+            while bits:
+                d = _distance(space, first + column, first + 64 * word + lowest_bit(bits))
+                bits &= bits - ONE
+                if d < low:
+                    n_under += 1
+                elif d < high:
+                    found[min(n_inside, len(found) - 1)] = d
+                    n_inside, least, most = n_inside + 1, min(least, d), max(most, d)
         if n_under + n_inside < rank:
             low, high = high, ceiling
         elif n_inside <= len(found):
@@ -250,24 +244,39 @@ def _draw_upper_halves(
         if keys.n_slots > 1:
             for state in range(max(n_filled, first), first + n):
                 end_of_last_window = min(state // step, len(plots) - 1) * step + n
-                _fill_keys(space, keys, state, end_of_last_window - state - 1)
+                _fill_keys(space, keys, state, state % n, end_of_last_window - state - 1)
             n_filled = first + n
         if rank:
             low, high = _bracket(space, keys, first, rank, (low + high) // 2)
-        n_sure = _sift(space, keys, first, low - 1, high + 1, plot, doubtful)
+        n_sure, n_listed = _sift(space, keys, first, low - 1, high + 1, plot, doubtful)
         if rank:
-            radius = _ranked_distance(space, first, doubtful, rank - n_sure, candidates)
+            radius = _ranked_distance(space, first, doubtful[:n_listed], rank - n_sure, candidates)
         if radius <= space.tie:
             continue
         for column in range(n):
             plot[column, column >> 6] |= ONE << (column & 63)
-            for word in range(column >> 6, plot.shape[1]):
-                bits = doubtful[column, word]
-                while bits:
-                    bit = lowest_bit(bits)
-                    bits &= bits - ONE
-                    d = _distance(space, first + column, first + 64 * word + bit)
-                    plot[column, word] |= np.uint64(d < radius - space.tie) << bit
+        for index in range(n_listed):
+            bits, column, word = _listed(doubtful, index)
+            while bits:
+                bit = lowest_bit(bits)
+                bits &= bits - ONE
+                d = _distance(space, first + column, first + 64 * word + bit)
+                plot[column, word] |= np.uint64(d < radius - space.tie) << bit
+
+
+@kernel()
+def _column_of_distances(space: Space, first: int, state: int, distances: Floats) -> None:
+    # Unsigned indices let the compiler vectorise these loops.
+    x, norm, n = space.x, space.norm, np.uint64(space.n_states)
+    for row in range(n):
+        distances[row] = 0.0
+    for offset in range(0, space.dimension * space.delay, space.delay):
+        own, start = x[state + offset], np.uint64(first + offset)
+        for row in range(n):
+            distances[row] = _add_gap(norm, distances[row], x[start + row] - own)
+    if norm == EUCLIDEAN:
+        for row in range(n):
+            distances[row] = np.sqrt(distances[row])
 
 
 @kernel()
@@ -280,10 +289,9 @@ def draw_nearest(space: Space, plots: Words, count: int, distances: Floats, near
     for window in range(len(plots)):
         first, radius = window * space.step, np.inf
         for column in range(n):
-            for row in range(n):
-                distances[row] = _distance(space, first + column, first + row)
+            _column_of_distances(space, first, first + column, distances)
             # By the triangle inequality, the radius grows by no more than the state has moved.
-            bound = radius + distances[column - 1] + space.tie
+            bound = (radius + distances[column - 1] + space.tie) * (1 + 1e-9)
             distances[column], n_near = -np.inf, 0
             for row in range(n):
                 near[n_near] = distances[row]
@@ -302,31 +310,10 @@ def draw_nearest(space: Space, plots: Words, count: int, distances: Floats, near
 
 
 @kernel()
-def mirror(plots: Words, both_halves: bool, block: Words) -> None:
-    """Add to each plot the mirror image of its later states, or of both halves.
-
-    ``block`` is room for 64 words, which are transposed by swapping ever smaller squares.
-    """
-    n_words = plots.shape[2]
+def mirror(plots: Words, both_halves: bool) -> None:
+    """Add to each plot the mirror image of its later states, or of both halves."""
     for window in range(len(plots)):
-        for across in range(n_words):
-            for word in range(0 if both_halves else across, n_words):
-                for line in range(64):
-                    block[line] = plots[window, 64 * across + line, word]
-                _swap_squares(block, 32, np.uint64(0x00000000FFFFFFFF))
-                _swap_squares(block, 16, np.uint64(0x0000FFFF0000FFFF))
-                _swap_squares(block, 8, np.uint64(0x00FF00FF00FF00FF))
-                _swap_squares(block, 4, np.uint64(0x0F0F0F0F0F0F0F0F))
-                _swap_squares(block, 2, np.uint64(0x3333333333333333))
-                _swap_squares(block, 1, np.uint64(0x5555555555555555))
-                for line in range(64):
-                    plots[window, 64 * word + line, across] |= block[line]
-
-
-@kernel(inline="always")
-def _swap_squares(block: Words, side: int, mask: np.uint64) -> None:
-    for start in range(0, 64, 2 * side):
-        for line in range(start, start + side):
-            swapped = ((block[line] >> side) ^ block[line + side]) & mask
-            block[line] ^= swapped << side
-            block[line + side] ^= swapped
+        plot = plots[window]
+        for across in range(plot.shape[1]):
+            for down in range(0 if both_halves else across, plot.shape[1]):
+                add_transposed(plot, across, down)
