@@ -50,6 +50,11 @@ def pairs():
     one = prepare.fit_transform(real("neuroscan/da170-one-person.avg"))
     yield "170 ms /da/", one, crop.fit_transform(da)
 
+    grand = prepare.fit_transform(real("neuroscan/da170-grand-average.avg"))
+    cohort = simulate(n_subjects=6 * N_SIMULATED, n_sweeps=1500)
+    da = crop.fit_transform(cohort.waveforms[cohort.meta.syllable == "da"])
+    yield "170 ms /da/, mean of six", grand, da.groupby(np.arange(len(da)) // 6).mean()
+
 
 def spectrum(waveforms):
     sfreq = axis_from_columns(waveforms.columns).sfreq
@@ -111,9 +116,9 @@ def stuttering_effects():
 
 
 def main(figure_path):
-    figure = Figure(figsize=(12, 6), layout="constrained")
+    figure = Figure(figsize=(12, 8), layout="constrained")
     table = {}
-    for panels, (name, recorded, simulated) in zip(figure.subplots(2, 3), pairs(), strict=True):
+    for panels, (name, recorded, simulated) in zip(figure.subplots(3, 3), pairs(), strict=True):
         draw(panels, name, recorded, simulated)
         table[f"{name}, real"] = {key: f"{np.mean(x):.3g}" for key, x in measures(recorded).items()}
         table[f"{name}, simulated"] = {
@@ -121,7 +126,7 @@ def main(figure_path):
             for key, x in measures(simulated).items()
         }
     figure.savefig(figure_path, dpi=110)
-    print(f"Median (5th to 95th percentile) of {N_SIMULATED} simulated people")
+    print(f"Median (5th to 95th percentile) of {N_SIMULATED} simulated responses")
     print(pd.DataFrame(table).to_string())
     print("\nCohen's d at the default effect of stuttering (simulated)")
     print(stuttering_effects().round(2).to_string())

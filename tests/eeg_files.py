@@ -112,7 +112,7 @@ def write_fif(trace, folder):
     return folder / "s01.fif"
 
 
-def write_eeglab(trace, folder):
+def write_eeglab(trace, folder, **changes):
     from scipy.io import savemat
 
     values, codes = montage(trace)
@@ -130,7 +130,7 @@ def write_eeglab(trace, folder):
         "chanlocs": np.rec.fromarrays([["Cz", "A1"]], names="labels"),
         "event": events,
     }
-    savemat(folder / "s01.set", {"EEG": eeg}, appendmat=False)
+    savemat(folder / "s01.set", {"EEG": eeg | changes}, appendmat=False)
     return folder / "s01.set"
 
 

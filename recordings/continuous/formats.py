@@ -10,6 +10,7 @@ from skabr.recordings.continuous import gtec
 from skabr.recordings.continuous.options import Options
 from skabr.recordings.continuous.source import MAX_CHANNELS, Source, damaged, from_object, quietly
 from skabr.recordings.errors import InputError
+from skabr.recordings.formats.matlab import load_matlab
 
 _SUFFIXES = {
     "BDF": ".bdf",
@@ -139,12 +140,22 @@ def _open_brainvision(mne: Any, path: Path, options: Options) -> Any:
 def _open_eeglab(mne: Any, path: Path, options: Options) -> Any:
     if not _head(path, 6).startswith(b"MATLAB"):
         raise damaged("it is not the MATLAB file that EEGLAB writes")
+    n_trials, embedded = _eeglab_layout(path)
     try:
-        return mne.io.read_raw_eeglab(path)
+        if n_trials > 1:
+            return mne.io.read_epochs_eeglab(path)
+        return mne.io.read_raw_eeglab(path, preload=embedded)
     except FileNotFoundError:
         raise InputError("Its .fdt file is missing. Keep the two files together.") from None
-    except TypeError:  # how MNE says that the set holds epochs
-        return mne.io.read_epochs_eeglab(path)
+
+
+def _eeglab_layout(path: Path) -> tuple[int, bool]:
+    """The number of trials, and whether the samples are in the .set file itself."""
+    # Unlike MNE's, this reader checks the file first: a damaged one can crash SciPy.
+    variables = load_matlab(path)
+    eeg = variables.get("EEG", variables)
+    _require_channels(int(eeg["nbchan"]))
+    return int(eeg.get("trials", 1)), not isinstance(eeg["data"], str)
 
 
 def _open_fif(mne: Any, path: Path, options: Options) -> Any:

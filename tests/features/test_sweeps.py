@@ -6,7 +6,7 @@ import pytest
 from scipy import signal
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
-from sklearn.neighbors import NearestCentroid
+from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 
 from skabr.features.preprocessing.filters import BandPass
@@ -105,7 +105,7 @@ def test_the_steps_tune_pickle_and_keep_the_index():
     waveforms = fitted.transform(traces)
     assert waveforms.index.equals(traces.index)
     assert fitted.get_feature_names_out()[[0, -1]].tolist() == ["-15.0", "199.5"]
-    model = make_pipeline(steps, BandPass(), NearestCentroid())
+    model = make_pipeline(steps, BandPass(), KNeighborsClassifier(1))
     search = GridSearchCV(model, {"pipeline__epoch__stop_ms": [60, 100]}, cv=2, error_score="raise")
     assert search.fit(list(traces), ["ba", "ga"] * 4).best_score_ == 1
 

@@ -7,14 +7,16 @@ from eeg_files import (
     as_raw,
     edf_header,
     edf_records,
+    montage,
     trigger_line,
     write_bdf,
+    write_eeglab,
     write_neuroscan,
 )
 from sklearn.pipeline import make_pipeline
 
 from skabr.features.preprocessing.sweeps import AverageSweeps, Epoch, LimitSweeps, RejectSweeps
-from skabr.recordings import DataWarning, InputError
+from skabr.recordings import DataWarning, InputError, read
 from skabr.recordings.continuous import (
     describe_continuous,
     from_mne,
@@ -50,7 +52,7 @@ def epochs(trace):
 @pytest.mark.parametrize("kind", WRITERS)
 def test_every_format_gives_the_response_of_its_sweeps(kind, trace, direct, tmp_path, capfd):
     path = WRITERS[kind](trace, tmp_path)
-    data = read_continuous(path, **USUAL)
+    data = read(path, **USUAL)
     assert is_continuous(path)
     np.testing.assert_allclose(data.waveforms, direct, atol=0.01)  # a third of a stored step
     np.testing.assert_allclose(data.waveforms.columns, direct.columns)
@@ -158,6 +160,18 @@ def test_files_of_epochs_and_of_averages(epochs, tmp_path):
     assert single.meta.stimulus.tolist() == ["minus", "plus"]
     with pytest.raises(InputError, match="low_hz does not apply"):
         read_continuous(tmp_path / "a-epo.fif", low_hz=100)
+
+
+def test_eeglab_sets_that_hold_their_samples(trace, direct, tmp_path):
+    values = montage(trace)[0]
+    data = read_continuous(write_eeglab(trace, tmp_path, data=values), **USUAL)
+    np.testing.assert_allclose(data.waveforms, direct, atol=1e-4)
+    trials = np.stack([values[:, :100], values[:, 100:200]], axis=2)
+    events = np.rec.fromarrays([["da", "da"], [1.0, 101.0], [1, 2]], names="type,latency,epoch")
+    epochs = np.rec.fromarrays([["da", "da"], [1, 2]], names="eventtype,event")
+    cut = {"trials": 2, "pnts": 100, "xmax": 99 / 8000, "event": events, "epoch": epochs}
+    data = read_continuous(write_eeglab(trace, tmp_path, data=trials, **cut))
+    np.testing.assert_allclose(data.waveforms.iloc[0], trials[0].mean(axis=1), atol=1e-4)
 
 
 def test_a_cnt_header_that_leaves_the_width_open(trace, direct, tmp_path):
