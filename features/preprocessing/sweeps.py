@@ -69,7 +69,7 @@ class _SweepsOut(_RecordingStep):
         return self
 
 
-class Epoch(_SweepsOut, auto_wrap_output_keys=None):
+class Epoch(_SweepsOut, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Filter each `Trace` and cut a sweep at every trigger, giving a list of `Sweeps`.
 
     The filter is that of `BandPass`, applied before cutting, so no sweep has its edge effects.
@@ -123,7 +123,7 @@ class Epoch(_SweepsOut, auto_wrap_output_keys=None):
         )
 
 
-class RejectSweeps(_SweepsOut, auto_wrap_output_keys=None):
+class RejectSweeps(_SweepsOut, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Leave out the sweeps with an artefact. `SweepCounts` says how many they were.
 
     Parameters
@@ -142,7 +142,7 @@ class RejectSweeps(_SweepsOut, auto_wrap_output_keys=None):
         return sweeps.reject(recording, self.reject_uv)
 
 
-class LimitSweeps(_SweepsOut, auto_wrap_output_keys=None):
+class LimitSweeps(_SweepsOut, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Keep the same number of clean sweeps from every recording: the earliest ones.
 
     Nonlinear features follow the noise, so a group with more artefacts, and hence fewer sweeps,
