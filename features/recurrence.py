@@ -24,7 +24,7 @@ from skabr.features.validation import (
     require_samples,
     require_subset,
 )
-from skabr.features.windows import StretchTransformer, whole_samples, window_names
+from skabr.features.windows import StretchTransformer, stretch_of, whole_samples, window_names
 from skabr.recordings.errors import DataWarning, InputError
 
 __all__ = ["MEASURES", "RQA", "WindowedRQA"]
@@ -62,7 +62,7 @@ class _Quantifier(StretchTransformer):
         self._check_parameters()
         for learnt_before in ("delays_ms_", "dimensions_"):
             vars(self).pop(learnt_before, None)
-        stretch = values[:, self._stretch()]
+        stretch = values[:, stretch_of(self)]
         self.window_, self.step_ = self._window_and_step(stretch.shape[1])
         if self.window_ > MAX_SAMPLES:
             raise InputError(
@@ -159,7 +159,7 @@ class _Quantifier(StretchTransformer):
         )
 
     def _transform(self, values: Floats) -> Floats:
-        stretch, recurrence = values[:, self._stretch()], self._recurrence()
+        stretch, recurrence = values[:, stretch_of(self)], self._recurrence()
         options = {
             "window": self.window_,
             "step": self.step_,
@@ -307,5 +307,5 @@ class WindowedRQA(_Quantifier):
         return np.tile(spans, (len(self.measures), 1))
 
     def _starts_ms(self) -> Floats:
-        times = self.axis_.times[self._stretch()]
+        times = self.axis_.times[stretch_of(self)]
         return times[: len(times) - self.window_ + 1 : self.step_]
