@@ -12,7 +12,6 @@ from skabr.experiments.sections import Plot, Table
 from skabr.features.base import flat_rows
 from skabr.features.measures import embedding
 from skabr.features.recurrence import WindowedRQA
-from skabr.features.windows import stretch_of
 from skabr.recordings.container import Recordings
 from skabr.stats.cells import Cells, moments
 
@@ -21,7 +20,10 @@ def describe_embedding(
     data: Recordings, target: str, rqa: WindowedRQA, n_jobs: int
 ) -> list[str | Table | Plot]:
     """The paper's Tables 1 and 2 and Figures 4 to 6, for the stretch that ``rqa`` takes."""
-    waveforms, labels = data.waveforms.iloc[:, stretch_of(rqa)], data.meta[target].astype(str)
+    waveforms, labels = (
+        data.waveforms.iloc[:, data.axis.span(rqa.start_ms, rqa.stop_ms)],
+        data.meta[target].astype(str),
+    )
     cells = Cells.of(waveforms, labels, data.meta["subject"])
     averages = pd.DataFrame(moments(cells.values)[1], cells.classes, waveforms.columns)
     averages = averages[~flat_rows(averages.to_numpy())]
