@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from skabr.experiments.drafting.names import known_subject, labels_in, subjects_and_labels
+from skabr.experiments.drafting.names import known_subjects, labels_in, subjects_and_labels
 from skabr.recordings.errors import InputError
 from skabr.recordings.formats.block import Block, listed
 from skabr.recordings.formats.collection import files_in, folder_entries, read_subject_table
@@ -108,7 +108,7 @@ def _matched(
     if subjects.duplicated().any():
         twice = listed(subjects[subjects.duplicated()].unique())
         raise InputError(f"The table of subjects has differing rows for {twice}. Keep one each.")
-    matches = {path: known_subject(name, subjects) for path, name in zip(paths, names, strict=True)}
+    matches = dict(zip(paths, known_subjects(names, subjects), strict=True))
     matched = {path: match for path, match in matches.items() if match}
     if not matched:
         raise InputError(

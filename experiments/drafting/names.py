@@ -1,7 +1,10 @@
 """Propose subjects and labels from the names of files."""
 
 import re
-from collections.abc import Iterable
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import chain, combinations
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -16,24 +19,54 @@ _KINDS = {
     "ear": re.compile(r"l|r|left|right|le|re"),
 }
 _MOST_CLASSES = 12
+_RUN = re.compile(r"\d+|[^\W\d_]+")
+
+Runs = tuple[str, ...]
 
 
-def known_subject(name: str, subjects: Iterable[str]) -> tuple[str, str] | None:
-    """The one subject that a name holds, and the rest of the name."""
-    name = folded(name)
-    # As a word of its own if possible; else wherever it does not split a number, as in S01ba.
-    for before, after in ((r"(?<![^\W_])", r"(?![^\W_])"), (r"(?<!\d)", r"(?!\d)")):
-        found = {
-            subject: match
-            for subject in subjects
-            if (match := re.search(before + re.escape(folded(subject)) + after, name))
-        }
-        longest = max(found, key=len, default="")
-        if found and all(folded(subject) in folded(longest) for subject in found):
-            return longest, found[longest].re.sub("_", name)
-        if found:
-            return None
-    return None
+class Mention(NamedTuple):
+    """``places`` counts runs of letters or digits from the name's start, and from its end."""
+
+    subject: str
+    rest: str
+    places: tuple[int, int]
+
+
+def known_subjects(names: list[str], subjects: Iterable[str]) -> list[tuple[str, str] | None]:
+    """For each name, the one subject that it holds and the rest of the name."""
+    exact = {tuple(_RUN.findall(folded(subject))): subject for subject in subjects}
+    # Excel drops leading zeros, so 7 fits 007, unless both are subjects.
+    unpadded = Counter(map(_unpadded, exact))
+    loose = {_unpadded(key): who for key, who in exact.items() if unpadded[_unpadded(key)] == 1}
+    found = [list(_mentions(name, exact, loose)) for name in names]
+    # A bare number may also be a run or a level: the subject stands where most subjects do.
+    places: defaultdict[int, set[str]] = defaultdict(set)
+    for mention in chain.from_iterable(found):
+        for place in mention.places:
+            places[place].add(mention.subject)
+    usual = max(places, key=lambda place: len(places[place]), default=0)
+    matches: list[tuple[str, str] | None] = []
+    for mentions in found:
+        fitting = [each for each in mentions if usual in each.places] or [
+            each for each in mentions if not each.subject.isdigit()
+        ]
+        best = min(fitting, key=lambda each: len(each.rest), default=None)
+        is_sure = best and (usual in best.places or len({each.subject for each in fitting}) == 1)
+        matches.append((best.subject, best.rest) if best and is_sure else None)
+    return matches
+
+
+def _unpadded(runs: Runs) -> Runs:
+    return tuple(str(int(run)) if run.isdecimal() else run for run in runs)
+
+
+def _mentions(name: str, exact: dict[Runs, str], loose: dict[Runs, str]) -> Iterator[Mention]:
+    runs = list(_RUN.finditer(name))
+    for first, end in combinations(range(len(runs) + 1), 2):
+        key = tuple(folded(run[0]) for run in runs[first:end])
+        if subject := exact.get(key) or loose.get(_unpadded(key)):
+            rest = f"{name[: runs[first].start()]}_{name[runs[end - 1].end() :]}"
+            yield Mention(subject, rest, (first, end - len(runs) - 1))
 
 
 def _words(names: list[str]) -> pd.DataFrame:

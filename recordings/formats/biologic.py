@@ -107,9 +107,10 @@ def _record(rows: list[Row], record: int, delimiter: str, options: Options) -> B
         if delay
         else "The transducer is no insert earphone, so times allow for no delay."
     )
+    patient = (_under(header, "patientid")[1:] or [header[0][1]])[0][:4]
     common = {
         "ear": ear.lower() if ear.lower() in ("left", "right", "both", "binaural") else None,
-        "stimulus": _stimulus_name(sound),
+        "stimulus": _stimulus_name(sound, patient),
         "level_db": number(level.partition(" ")[0]),
     }
     sweeps = {
@@ -145,11 +146,14 @@ def _samples(body: list[Row], n_banks: int, delimiter: str) -> Floats:
     return samples(grid.cells, None, lambda row, _: f"line {grid.lines[row]}").T
 
 
-def _stimulus_name(sound: str) -> str | None:
-    """Without the folders of a custom stimulus, which can hold a user's name."""
+def _stimulus_name(sound: str, patient: list[str]) -> str | None:
+    """Without a custom stimulus's folders, and not at all if it is named after the patient."""
     if sound.lower().startswith("custom") or "\\" in sound:
-        return PureWindowsPath(sound.partition(":")[2].strip()).stem or None
-    return sound if re.search("click|tone|burst|chirp", sound, flags=re.IGNORECASE) else None
+        sound = PureWindowsPath(sound.partition(":")[2].strip()).stem
+    elif not re.search("click|tone|burst|chirp", sound, flags=re.IGNORECASE):
+        return None
+    is_personal = any(len(cell) > 2 and folded(cell) in folded(sound) for cell in patient)
+    return None if is_personal else sound or None
 
 
 def _marks(cells: list[str], names: list[str], shift_ms: float) -> dict[str, Any]:

@@ -29,6 +29,7 @@ _TIME_LABEL = re.compile(
 )
 # Fewer rising numbers than this are taken for times only beside a column of subjects.
 _CONVINCING = 8
+_AUDIOGRAM_HZ = (125, 250, 500, 750, 1000, 1500, 2000, 3000, 4000, 6000, 8000)
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,20 @@ def time_labels(cells: Cells) -> tuple[Floats, str | None]:
     return times, UNIT_NAMES.get(usual[1] or ("ms" if usual[0] == "ms" else ""))
 
 
+def header_times(cells: Cells) -> tuple[Floats, str | None]:
+    """``time_labels`` of a header, in which an audiogram's frequencies are no times."""
+    times, unit = time_labels(cells)
+    timed = np.flatnonzero(np.isfinite(times))
+    found = times[timed]
+    if len(found) < 2 * _CONVINCING and (found % 1 == 0).all() and (found > 0).all():
+        return np.full(len(cells), np.nan), None
+    with np.errstate(all="ignore"):
+        gaps = np.abs(np.diff(found, prepend=np.inf, append=np.inf))
+        apart = np.minimum(gaps[:-1], gaps[1:]) > 20 * np.median(gaps)
+    times[timed[apart & np.isin(found, _AUDIOGRAM_HZ)]] = np.nan
+    return times, unit
+
+
 def _rises(times: Floats) -> bool:
     """Loosely, so that a gap or coarse rounding is reported as that, and not as 'no times'."""
     with np.errstate(all="ignore"):
@@ -78,7 +93,7 @@ def _rises(times: Floats) -> bool:
 
 def _header_of_times(grid: Grid, options: Options) -> int | None:
     for row, cells in enumerate(grid.cells[:HEADER_ROWS]):
-        times = time_labels(cells)[0]
+        times = header_times(cells)[0]
         is_time = np.isfinite(times)
         if is_time.sum() < 2:
             continue
@@ -88,7 +103,7 @@ def _header_of_times(grid: Grid, options: Options) -> int | None:
         if _rises(times[is_time]) and (has_subject or is_time.sum() >= _CONVINCING):
             return row
         if is_time.sum() >= _CONVINCING:
-            return None
+            break
     return None
 
 
@@ -113,10 +128,10 @@ def _named_time_column(grid: Grid, options: Options) -> Layout | None:
             times = numbers(under[skipped:])
             times = times[np.isfinite(times)]
             header = grid.cells[row]
-            is_wide = np.isfinite(time_labels(header)[0]).sum() >= _CONVINCING
+            is_wide = np.isfinite(header_times(header)[0]).sum() >= _CONVINCING
             distinct = len(np.unique(times))
             has_subject = find_subject(header, options) is not None
-            repeats = distinct <= 0.6 * len(times) and not _rises(times)
+            repeats = distinct <= 0.6 * len(times)
             if not is_wide and distinct > 1 and (repeats or has_subject):
                 if distinct >= _CONVINCING or any(map(is_amplitude_name, header)):
                     return Layout("long", row, column)

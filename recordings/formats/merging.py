@@ -68,9 +68,13 @@ def _differing_axes(groups: list[list[Block]]) -> str:
 
 
 def _resampled(block: Block, axis: Axis) -> Floats:
+    return resample_onto(block.values, block.axis, axis)
+
+
+def resample_onto(values: Floats, old: Axis, axis: Axis) -> Floats:
+    """The rows at the times of ``axis``, which lies within ``old``; low-passed if it is slower."""
     from scipy import interpolate, signal
 
-    values, old = block.values, block.axis
     positions = (axis.times - old.start_ms) / old.period_ms
     if axis.sfreq < 0.99 * old.sfreq:
         cutoff = _ANTI_ALIAS_SHARE * axis.sfreq

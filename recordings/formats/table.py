@@ -13,6 +13,7 @@ from skabr.recordings.formats.grid import Grid
 from skabr.recordings.formats.labels import bare, find_subject, folded, is_counter, label_frame
 from skabr.recordings.formats.layout import (
     Layout,
+    header_times,
     is_amplitude_name,
     is_index_name,
     is_time_name,
@@ -68,10 +69,20 @@ def _body(grid: Grid, header: int) -> Grid:
 
 
 def _rows(grid: Grid, layout: Layout, options: Options) -> list[Block]:
-    header, body = grid.cells[layout.row], _body(grid, layout.row)
-    times, time_unit = time_labels(header)
+    header, body = grid.cells[layout.row].copy(), _body(grid, layout.row)
+    times, time_unit = header_times(header)
     timed = np.flatnonzero(np.isfinite(times))
     untimed = np.flatnonzero(~np.isfinite(times))
+    # In a header of two rows, the labels' names stand above or below the times.
+    if find_subject(header[untimed], options) is None:
+        if layout.row and find_subject(grid.cells[layout.row - 1, untimed], options) is not None:
+            header[untimed] = grid.cells[layout.row - 1, untimed]
+            time_unit = time_unit or stated_unit(
+                [grid.cells[layout.row - 1, timed[0]]], MILLISECONDS_IN
+            )
+        elif len(body.cells) > 1 and (body.cells[0, timed] == "").all():
+            header[untimed] = body.cells[0, untimed]
+            body = body.rows(slice(1, None))
     for column in untimed[(untimed > timed[-1]) & (header[untimed] == "")]:
         if (filled := body.cells[:, column] != "").any():
             raise InputError(

@@ -104,6 +104,13 @@ def test_init_joins_a_folder_and_a_spreadsheet(tmp_path):
         run(init, "raw")
 
 
+def test_init_tells_numbered_subjects_from_other_numbers(tmp_path):
+    exports(tmp_path, [f"S{who:02}_run{run}.txt" for who in (1, 2, 10, 99) for run in (1, 2)])
+    (tmp_path / "people.csv").write_text("id,group,500,1000\n1,x,5,5\n2,y,5,0\n10,y,0,5\n")
+    assert "S99_run1.txt, S99_run2.txt" in run(init, "raw", "--subjects", "people.csv")
+    assert drafted(tmp_path)[1].meta.subject.tolist() == ["1", "1", "2", "2", "10", "10"]
+
+
 @pytest.mark.parametrize(
     ("names", "subjects", "target"),
     [

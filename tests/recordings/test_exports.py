@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from device_files import MARKS, biologic_captioned, biologic_plain, neuroscan, smartep, wave
+from device_files import LAST, MARKS, biologic_captioned, biologic_plain, neuroscan, smartep, wave
 
 from skabr.recordings import InputError, combined_responses, read
 
@@ -92,6 +92,16 @@ def test_biologic_gives_every_bank_and_a_study_takes_the_mean(read_bytes):
     ]
     chosen = combined_responses(read_bytes(content, record=2, bank=11))
     np.testing.assert_array_equal(chosen.waveforms, [banks[1, 11]])
+
+
+def test_a_stimulus_named_after_the_patient_is_left_out(read_bytes):
+    content = biologic_captioned([{(1, 10): wave(64)}], [f"da_{LAST.lower()}"])
+    assert "stimulus" not in read_bytes(content).meta
+
+
+def test_biologic_with_a_blank_row_of_marks(read_bytes):
+    content = biologic_plain(wave(256), marks=()).replace(b"Chan 1 Bank 1", b"")
+    np.testing.assert_array_equal(read_bytes(content).waveforms, [wave(256)])
 
 
 def test_a_missing_mean_bank_is_computed(read_bytes):

@@ -68,6 +68,11 @@ SAME_AS_CLEAN = {
     "stated microseconds": headed(lambda time: f"{time * 1000:g} us"),
     "prefixed times": headed(lambda time: f"t_{time}"),
     "times as R writes them": headed(lambda time: f"X{time:g}".replace("-", ".")),
+    "names above the times": "subject,syllable,age,Time (ms)\n"
+    + CLEAN.replace("subject,syllable,age", ",,"),
+    "names below the times": WIDE.set_index(list(META))
+    .set_axis(pd.MultiIndex.from_arrays([TIMES]), axis=1)
+    .to_csv(),
     "columns": WIDE.T.to_csv(header=False),
     "columns under numbers": WIDE.T.to_csv(),
     "columns under an index": WIDE.set_index(list(META)).T.rename_axis("time").to_csv(),
@@ -173,6 +178,14 @@ def test_labels_that_differ_in_case_are_merged_with_a_warning(read_text):
     with pytest.warns(DataWarning, match="'BA' as 'ba'"):
         assert_clean(read_text(text))
     assert read_text(text, keep_case=True).meta.syllable.nunique() == 3
+
+
+def test_an_audiogram_is_not_taken_for_times(read_text):
+    table = WIDE.assign(**{"4000": 20})
+    table.insert(1, "500", 10)
+    assert list(read_text(table.to_csv(index=False)).meta.filter(like="00")) == ["500", "4000"]
+    with pytest.raises(InputError, match="No responses"):
+        read_text("subject,250,500,1000,2000\na,5,10,10,20\n")
 
 
 def test_a_mean_row_is_nobody(read_text):
