@@ -185,7 +185,7 @@ class MFDMA(_Multifractal):
     """Multifractal detrending moving average analysis: `MFDFA` with a moving average as the trend.
 
     The columns are those of `MFDFA` after ``mfdma_``, and so are the parameters but for one.
-    Scales are rounded down to odd lengths, which can be centred.
+    Scales are rounded down to odd lengths, which can be centred, and the mean is removed first.
 
     Parameters
     ----------
@@ -226,4 +226,5 @@ class MFDMA(_Multifractal):
         self._fit_scales(shortest=5, odd=True)
 
     def _fluctuations(self, values: Floats, q: Floats) -> Fluctuations:
-        return moving_average_fluctuations(values, self.scales_, q, self.position)
+        centred = values - values.mean(axis=1, keepdims=True)
+        return moving_average_fluctuations(centred, self.scales_, q, self.position)

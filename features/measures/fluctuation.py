@@ -48,6 +48,7 @@ def polynomial_fluctuations(
         starts = _starts(profiles.shape[1], scale)
         return _residual_variances(profiles, starts, polynomial_basis(scale, order)), starts
 
+    rows -= rows.mean(axis=1, keepdims=True)
     return _fluctuations(rows, _checked_scales(scales, order + 2, rows.shape[1]), q, variances)
 
 
@@ -112,7 +113,7 @@ def _block(
     rows: Floats, scales: NDArray[np.int64], q: Floats, variances: _Variances
 ) -> tuple[Floats, Floats]:
     """F_q(s) of a few rows, and the share of their segments that is flat."""
-    profiles = np.cumsum(rows - rows.mean(axis=1, keepdims=True), axis=1)
+    profiles = np.cumsum(rows, axis=1)
     sizes = np.abs(profiles).max(axis=1, keepdims=True)
     profiles /= np.where(sizes > 0, sizes, 1.0)
     by_scale, starts = zip(*(variances(profiles, scale) for scale in scales.tolist()), strict=True)

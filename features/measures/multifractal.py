@@ -143,8 +143,9 @@ def mfdma(
 
     Notes
     -----
-    As in `mfdfa`, the mean is removed first and segments are cut from both ends. The source keeps
-    the mean, which makes the result depend on the amplifier's offset.
+    As in the source, the profile keeps the mean, which a positive measure such as a cascade needs.
+    Unless the average is centred, subtract an amplifier's offset first; the transformer does.
+    Segments are cut from both ends, as in `mfdfa`.
 
     References
     ----------

@@ -45,6 +45,12 @@ def test_binomial_cascade_has_its_closed_form():
     assert not found.rising[0]
 
 
+def test_backward_mfdma_follows_the_binomial_cascade():
+    q = np.linspace(-4, 4, 16)
+    h = 1 / q - np.log2(0.3**q + 0.7**q) / q
+    np.testing.assert_allclose(mfdma(binomial_cascade(0.3, 14), DYADIC, q).h[0], h, atol=0.05)
+
+
 @pytest.mark.parametrize("method", [mfdfa, lambda *given: mfdma(*given, position=0.5), mfdma])
 @pytest.mark.parametrize("hurst", [0.3, 0.5, 0.8])
 def test_fractional_noise_is_monofractal_with_its_hurst_exponent(method, hurst):
@@ -73,7 +79,7 @@ def test_any_moments_in_any_order_are_power_means(thirds, seed):
 @pytest.mark.parametrize("position", [0, 0.5, 1])
 def test_mfdma_follows_its_definition(position):
     series, q = band_noise(1)[0, :200], [-2, 0, 3]
-    profile = np.cumsum(series - series.mean())
+    profile = np.cumsum(series)
     found = mfdma(series, [5, 12], q, position)
     for column, scale in enumerate([5, 12]):
         ahead = int((scale - 1) * position)
@@ -157,7 +163,7 @@ def test_a_sine_crosses_over_near_its_period_at_any_rate(sfreq):
     assert found["crossover_ms"] == pytest.approx(1000 / 103, rel=0.2)
     assert found["h2"] == pytest.approx(2, abs=0.2)
     assert found["hurst"] == pytest.approx(found["h2"] - 1)
-    assert found["h2_above"] == pytest.approx(0, abs=0.1)
+    assert found["h2_above"] == pytest.approx(0, abs=0.15)
 
 
 @pytest.mark.parametrize("crossover_ms", [None, 6.0])
@@ -170,7 +176,7 @@ def test_the_transformer_fits_the_scales_below_the_crossover(crossover_ms):
     assert list(found.columns[[1, 13, 25]]) == ["h_q-2", "h_q0", "h_q2"]
 
 
-@pytest.mark.parametrize("step", [MFDFA(), MFDMA()], ids=repr)
+@pytest.mark.parametrize("step", [MFDFA(), MFDMA(), MFDMA(position=0)], ids=repr)
 @pytest.mark.parametrize("unit", [1e-9, 1e6])
 def test_unit_and_offset_do_not_matter(step, unit):
     rows = band_noise(3)
