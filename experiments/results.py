@@ -71,7 +71,6 @@ class Results:
                 dtype=dict.fromkeys(texts, str),
                 keep_default_na=False,
                 na_values=[""],
-                float_precision="round_trip",
             )
         except (OSError, ValueError) as error:
             raise InputError(

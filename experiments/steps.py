@@ -1,6 +1,7 @@
 """Transformers from their names and parameters in a study, and back."""
 
 import difflib
+import inspect
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -53,7 +54,8 @@ def make_family(spellings: list[Spelling], where: str) -> Any:
 
 def spell_step(step: Any) -> Spelling:
     """All its parameters, so that a stored study does not depend on later defaults."""
-    return {type(step).__name__: _plain(step.get_params())}
+    names = inspect.signature(type(step)).parameters
+    return {type(step).__name__: {name: _plain(getattr(step, name)) for name in names}}
 
 
 def spell_family(family: Any) -> list[Spelling]:

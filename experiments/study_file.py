@@ -129,8 +129,7 @@ def _entry(entries: list[Any], name: str, key: str) -> tuple[Any, Any]:
 def _explain(error: ValidationError) -> str:
     problems = error.errors()
     problem = next((each for each in problems if each["type"] == "extra_forbidden"), problems[0])
-    # pydantic names the member of a union that it tried; users wrote no such word.
-    path = [part for part in map(str, problem["loc"]) if not _is_type_name(part)]
+    path = _path(problem)
     key = ".".join(path)
     if problem["type"] == "extra_forbidden":
         known = _keys_at(Study, path[:-1])
@@ -139,12 +138,17 @@ def _explain(error: ValidationError) -> str:
         return f"there is no setting '{key}'. {cure}"
     if problem["type"] == "missing":
         return f"the setting '{key}' is missing. Add it."
-    reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "should")
+    # Each kind of value that the setting could be has a complaint of its own.
+    alike = [each["msg"] for each in problems if _path(each) == path]
+    reasons = [text.removeprefix("Value error, ").partition(", unable")[0] for text in alike]
+    reason = ", or ".join(dict.fromkeys(reasons)).replace("Input should", "should")
     return f"'{key}' is {problem['input']!r:.80}, but {reason.rstrip('.')}. Correct that setting."
 
 
-def _is_type_name(part: str) -> bool:
-    return "[" in part or part in ("int", "float", "bool", "constrained-int", "RangeSettings")
+def _path(problem: Any) -> list[str]:
+    """Where it is, without the members of a union that pydantic names and no user wrote."""
+    kinds = ("int", "float", "bool", "constrained-int", "RangeSettings")
+    return [part for part in map(str, problem["loc"]) if "[" not in part and part not in kinds]
 
 
 def _keys_at(kind: Any, path: list[str]) -> list[str]:

@@ -127,4 +127,5 @@ class FeatureTransformer(Step):
 
 def flat_rows(values: Floats) -> NDArray[np.bool_]:
     """Rows that vary by no more than rounding, in whatever unit they are."""
-    return np.ptp(values, axis=1) <= 1e-12 * np.abs(values).max(axis=1)
+    low, high = values.min(axis=1), values.max(axis=1)
+    return np.asarray(high - low <= 1e-12 * np.maximum(high, -low))

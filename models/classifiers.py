@@ -3,37 +3,44 @@
 from typing import Any, Self
 
 import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
 from sklearn.linear_model import LogisticRegression
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.svm import SVC
+from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skabr.features.validation import Floats
+from skabr.features.validation import Floats, require_number
 from skabr.models.lda import ShrinkageLDA
 from skabr.models.template import TemplateClassifier
 from skabr.recordings.errors import InputError
 
 
-class BalancedNeighbors(KNeighborsClassifier):
-    """k-NN whose votes are divided by the size of their class, so that a large one cannot win
-    by its size. With fewer than ``n_neighbors`` training rows, all of them vote."""
+class BalancedNeighbors(ClassifierMixin, BaseEstimator):
+    """k-NN whose votes are divided by the size of their class, so that none wins by its size.
+
+    Nearer rows count for more. With fewer than ``n_neighbors`` training rows, all of them vote.
+    """
+
+    def __init__(self, n_neighbors: int = 5) -> None:
+        self.n_neighbors = n_neighbors
 
     def fit(self, X: Any, y: Any) -> Self:
         """Store the training rows."""
-        super().fit(X, y)
-        self.class_sizes_ = np.unique(np.asarray(y), return_counts=True)[1]
+        self._check_settings()
+        X, y = validate_data(self, X, y)
+        count = min(self.n_neighbors, len(X))
+        self.voters_ = KNeighborsClassifier(count, weights="distance", algorithm="brute").fit(X, y)
+        self.classes_, self.class_sizes_ = np.unique(y, return_counts=True)
         return self
 
-    def kneighbors(
-        self, X: Any = None, n_neighbors: int | None = None, return_distance: bool = True
-    ) -> Any:
-        """The nearest training rows."""
-        count = n_neighbors or min(self.n_neighbors, getattr(self, "n_samples_fit_", 1))
-        return super().kneighbors(X, count, return_distance)
+    def _check_settings(self) -> None:
+        require_number(self, "n_neighbors", at_least=1, whole=True)
 
     def predict_proba(self, X: Any) -> Floats:
         """Each class's share of the weighted votes."""
-        votes = super().predict_proba(X) / self.class_sizes_
+        check_is_fitted(self)
+        votes = self.voters_.predict_proba(validate_data(self, X, reset=False)) / self.class_sizes_
         return np.asarray(votes / votes.sum(axis=1, keepdims=True))
 
     def predict(self, X: Any) -> Any:
@@ -59,7 +66,7 @@ CLASSIFIERS: dict[str, tuple[type, dict[str, Any]]] = {
             "early_stopping": False,
         },
     ),
-    "knn": (BalancedNeighbors, {"weights": "distance", "algorithm": "brute"}),
+    "knn": (BalancedNeighbors, {}),
     "template": (TemplateClassifier, {}),
 }
 
@@ -73,6 +80,8 @@ def make_classifier(name: str = "lda", **params: Any) -> Any:
         classifier = kind(**defaults).set_params(**params)
         if hasattr(classifier, "_parameter_constraints"):
             classifier._validate_params()
+        else:
+            classifier._check_settings()
     except ValueError as error:
         raise InputError(f"Classifier {name}: {error}") from error
     return classifier

@@ -6,6 +6,7 @@ The replacements come from training responses, so this works even when one subje
 import functools
 import json
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -57,13 +58,13 @@ def importance_table(
 def _clusters(plan: Plan, name: str) -> dict[str, str]:
     """The cluster of each feature that has one. This only groups rows of the table, uses no
     labels and reaches no model, so all responses may inform it."""
-    fold = plan.fold((0, 0))
-    labels = plan.labels[fold.train]
-    (choice,) = plan.procedures[name].choose(fold, labels[None])
-    given = _unselected(choice.plain.node.output(fold, labels))
+    fold = plan.fold(None)
+    (choice,) = plan.procedures[name].choose(fold, plan.labels[None])
+    one_tested = replace(fold, test=fold.train[:1], memo={})  # a step needs a row to transform
+    given = _unselected(choice.plain.node.output(one_tested, plan.labels))
     if given.axis is not None or not 1 < given.train.shape[1] <= _MAX_CLUSTERED:
         return {}
-    scaled = Standardize().fit_transform(np.vstack([given.train, given.test]))
+    scaled = Standardize().fit_transform(given.train)
     likeness = np.abs(scaled.T @ scaled) / len(scaled)
     distances = np.maximum(1 - likeness[np.triu_indices(len(likeness), 1)], 0)
     tree = hierarchy.linkage(distances, "average")
@@ -95,7 +96,10 @@ def _groups(plan: Plan, given: Output, clusters: dict[str, str]) -> dict[Item, I
     for column, (feature, family, *span) in enumerate(table.itertuples(index=False)):
         start, stop = (None if np.isnan(time) else time for time in span)
         groups["feature", feature, start, stop, family] = np.array([column])
-    for level, titles in (("family", table["family"]), ("cluster", table["feature"].map(clusters))):
+    levels = {"family": table["family"]}
+    if clusters:
+        levels["cluster"] = table["feature"].map(lambda name: clusters.get(name, name))
+    for level, titles in levels.items():
         for title, columns in table.groupby(titles).indices.items():
             groups[level, str(title), None, None, None] = columns
     return groups

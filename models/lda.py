@@ -47,6 +47,9 @@ class ShrinkageLDA(ScoreClassifier):
         self.intercept_ = offsets[0] - self.coef_ @ centre
         return self
 
+    def _check_settings(self) -> None:
+        require_number(self, "shrinkage", above=0, at_most=1, optional=True)
+
     def _class_scores(self, X: Any) -> Floats:
         check_is_fitted(self)
         return validate_data(self, X, reset=False) @ self.coef_.T + self.intercept_
@@ -64,8 +67,7 @@ class ShrinkageLDA(ScoreClassifier):
         self, centred: Floats, labelings: Ints, n_classes: int
     ) -> tuple[Floats, Floats, Floats | None]:
         """Weights and offsets; the weights are on the rows of a basis where one is returned."""
-        if self.shrinkage is not None:
-            require_number(self, "shrinkage", above=0, at_most=1)
+        self._check_settings()
         shrinkage = _ESTIMATE if self.shrinkage is None else float(self.shrinkage)
         centred, labelings = np.ascontiguousarray(centred), np.ascontiguousarray(labelings)
         n_rows, n_features = centred.shape

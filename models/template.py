@@ -101,11 +101,15 @@ class TemplateClassifier(ScoreClassifier):
             scores[index] = self._match(new, advances)
         return scores
 
-    def _set_axis(self, axis: Any) -> None:
+    def _check_settings(self) -> None:
         require_number(self, "max_lag_ms", at_least=0, at_most=50)
         require_number(self, "n_alignments", at_least=0, whole=True)
         require_number(self, "smoothing_hz", above=0, at_most=1e4)
         require_number(self, "smoothing_ms", above=0, at_most=1e4)
+        require_number(self, "high_hz", above=0)
+
+    def _set_axis(self, axis: Any) -> None:
+        self._check_settings()
         require_samples(self, axis.n_samples, 8, "a template")
         self.axis_ = axis
         # Padding keeps a shifted response from wrapping round.

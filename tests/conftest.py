@@ -25,3 +25,20 @@ def private_cache(tmp_path_factory):
         patch.setenv("SKABR_CACHE", str(tmp_path_factory.mktemp("cache")))
         patch.setenv("MPLBACKEND", "Agg")
         yield
+
+
+@pytest.fixture
+def skabr(tmp_path, monkeypatch, capsys):
+    """Run the command in an empty folder; gives its exit code and all that it printed."""
+    from skabr.experiments.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments):
+        monkeypatch.setattr("sys.argv", ["skabr", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        code, printed = stop.value.code, "".join(capsys.readouterr())
+        return (1, printed + code) if isinstance(code, str) else (code or 0, printed)
+
+    return run

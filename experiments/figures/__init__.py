@@ -1,1 +1,55 @@
 """The figures of the report. Each function draws on the ``ax`` that it is given."""
+
+from skabr.experiments.figures.averages import plot_class_curves, plot_grand_averages
+from skabr.experiments.figures.groups import plot_by_class, plot_effect_sizes, plot_post_hoc
+from skabr.experiments.figures.importance import plot_importance, plot_importance_over_time
+from skabr.experiments.figures.multifractal import (
+    plot_fluctuation,
+    plot_hurst_exponents,
+    plot_mass_exponents,
+    plot_singularity_spectrum,
+    plot_trend,
+)
+from skabr.experiments.figures.recurrence import (
+    plot_autocorrelation,
+    plot_false_neighbours,
+    plot_recurrence,
+    plot_window_p_values,
+)
+from skabr.experiments.figures.responses import plot_responses
+from skabr.experiments.figures.scores import (
+    plot_calibration,
+    plot_comparisons,
+    plot_confusion,
+    plot_permutations,
+    plot_roc,
+    plot_scores,
+    plot_time_course,
+)
+
+__all__ = [
+    "plot_autocorrelation",
+    "plot_by_class",
+    "plot_calibration",
+    "plot_class_curves",
+    "plot_comparisons",
+    "plot_confusion",
+    "plot_effect_sizes",
+    "plot_false_neighbours",
+    "plot_fluctuation",
+    "plot_grand_averages",
+    "plot_hurst_exponents",
+    "plot_importance",
+    "plot_importance_over_time",
+    "plot_mass_exponents",
+    "plot_permutations",
+    "plot_post_hoc",
+    "plot_recurrence",
+    "plot_responses",
+    "plot_roc",
+    "plot_scores",
+    "plot_singularity_spectrum",
+    "plot_time_course",
+    "plot_trend",
+    "plot_window_p_values",
+]

@@ -10,6 +10,14 @@ from skabr.experiments.papers.classes import listed, p_text
 ALPHA = 0.05
 _FEW_SUBJECTS = 10
 _MOST_ROWS_NAMED = 3
+_FINDINGS = {
+    "flat": "Flat in whole or in part",
+    "clipped": "Clipped",
+    "duplicate": "Duplicated",
+    "low_snr": "Hardly above the noise",
+    "units": "Of implausible size",
+    "not_finite": "With missing samples",
+}
 
 
 def headline(scores: pd.DataFrame) -> Any:
@@ -93,8 +101,9 @@ def _contest(found: Classification) -> str:
             verdict = "beat" if row.difference > 0 else "did worse than"
         sentences.append(
             f"Nonlinear features {verdict} {rival}: {accuracy['nonlinear']:.0%} against "
-            f"{accuracy[row.second]:.0%} (uncorrected 95% interval of the difference {100 * row.ci_low:+.0f} "
-            f"to {100 * row.ci_high:+.0f} points, corrected {p_text(row.p_corrected)})."
+            f"{accuracy[row.second]:.0%}, corrected {p_text(row.p_corrected)} (the difference's "
+            f"uncorrected 95% interval is {100 * row.ci_low:+.0f} to "
+            f"{100 * row.ci_high:+.0f} points)."
         )
     return " ".join(sentences)
 
@@ -102,10 +111,15 @@ def _contest(found: Classification) -> str:
 def cautions(outcome: Outcome) -> list[str]:
     """All that the researcher should look at before trusting the answer."""
     notes = []
-    for _, rows in outcome.quality.groupby("check", sort=False):
-        first = rows.iloc[0]
-        more = f" The check '{first.check}' flags {len(rows) - 1} more." if len(rows) > 1 else ""
-        notes.append(f"Row {first.row}, subject {first.subject}: {first.message}{more}")
+    for check, rows in outcome.quality.groupby("check", sort=False):
+        # A copy under another subject is the one that inflates scores.
+        foreign = rows[rows["message"].str.contains("different subject")]
+        first = (foreign if len(foreign) else rows).iloc[0]
+        notes.append(
+            f"{_FINDINGS[str(check)]}: {len(rows)} of {len(outcome.data)} responses. "
+            f"Row {first.row}, of subject {first.subject}: {first.message}"
+            + (" The same response on both sides of a split inflates scores." * (len(foreign) > 0))
+        )
     if found := outcome.classification:
         notes += _about_classification(found)
     return notes + outcome.warnings

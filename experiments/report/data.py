@@ -9,6 +9,7 @@ from skabr.experiments.outcome import Outcome
 from skabr.experiments.sections import Plot, Section, Table
 from skabr.stats.permutation import design_of
 
+_MOST_OF_A_KIND = 5
 _DESIGNS = {
     "within": "Every subject has responses of several classes.",
     "between": "Each subject belongs to one class.",
@@ -33,8 +34,13 @@ def data_section(outcome: Outcome) -> Section:
         Plot("grand_averages", caption, [partial(plot_grand_averages, outcome.prepared, target)])
     )
     if len(outcome.quality):
-        caption = "Responses that the checks flagged. None was left out. Rows count from 0."
-        parts.append(Table("flagged", caption, outcome.quality))
+        caption = (
+            f"What the checks flagged, up to {_MOST_OF_A_KIND} of a kind; quality.csv has all. "
+            "No response was left out. Rows count from 0."
+        )
+        parts.append(
+            Table("flagged", caption, outcome.quality.groupby("check").head(_MOST_OF_A_KIND))
+        )
     else:
         parts.append("No response is flat, clipped, duplicated, very noisy or of implausible size.")
     return Section("Data and quality", [summary, " ".join(data.notes), *parts])

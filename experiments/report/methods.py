@@ -63,6 +63,7 @@ _ANALYSES = {
     "fractal_groups": "Fractal dimension was compared by class (Mozaffarilegha et al., 2019)",
     "multifractal": "Multifractality was measured by MFDFA (Kantelhardt et al., 2002)",
 }
+_UNITS = {"ms": "ms", "hz": "Hz", "uv": "µV"}
 _SHUFFLES = {
     "within": "within each subject",
     "between": "between whole subjects",
@@ -107,7 +108,13 @@ def _step(spelling: Mapping[str, Any]) -> str:
 
 
 def _settings(params: Mapping[str, Any]) -> str:
-    given = [f"{key} {_value(value)}" for key, value in params.items() if value is not None]
+    given = []
+    for key, value in params.items():
+        name, _, last = key.rpartition("_")
+        name, unit = (name, f" {_UNITS[last]}") if last in _UNITS else (key, "")
+        if value is not None:
+            words = name.replace("_", " ").replace("n ", "number of ", name.startswith("n_"))
+            given.append(f"{words} {_value(value)}{unit * (not isinstance(value, str))}")
     return f" [{'; '.join(given)}]" if given else ""
 
 

@@ -1,0 +1,183 @@
+"""Studies in several processes: cores, a cluster, a server, and a kill. All on loopback."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from contextlib import contextmanager
+
+import pytest
+from cohorts import BARE, BARE_FLAGS, noise, planted, write_table
+
+from skabr.experiments import load_results, run_study
+from skabr.models import evaluation
+from skabr.recordings import DataWarning, InputError
+
+pytestmark = pytest.mark.skipif(os.name == "nt", reason="stops whole process groups")
+
+SKABR = [sys.executable, "-c", "from skabr.experiments.cli import main; main()"]
+TUNED = {"name": "t2", "tune": {"WindowedRQA.dimension": [2, 3]}, "trials": 2}
+STUDY = {"pipelines": ["linear", "fractal", "template", TUNED], "target": "label"}
+SETTINGS = BARE | {"permutations": 30, "importance": True, "cache": False}
+DATA = planted(noise(n_samples=300, sfreq=5000), size=0.1)
+
+
+def tables(results):
+    return {file.name: file.read_bytes() for file in results.folder.rglob("*.csv")}
+
+
+@pytest.fixture(scope="module")
+def alone(tmp_path_factory):
+    out = tmp_path_factory.mktemp("alone") / "r"
+    return tables(run_study(STUDY, DATA, settings=SETTINGS, out=out, track=False))
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+@contextmanager
+def running(*command, **options):
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = subprocess.Popen(list(map(str, command)), start_new_session=True, **quiet | options)
+    try:
+        yield process
+    finally:
+        if process.poll() is None:
+            os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.05)
+
+
+def listens(port):
+    with socket.socket() as client:
+        return client.connect_ex(("127.0.0.1", port)) == 0
+
+
+def test_two_jobs_give_the_same_tables_as_one(alone, tmp_path):
+    results = run_study(
+        STUDY, DATA, settings=SETTINGS | {"jobs": 2}, out=tmp_path / "r", track=False
+    )
+    assert tables(results) == alone
+
+
+def test_a_cluster_gives_the_same_tables_though_a_worker_dies(alone, tmp_path):
+    from distributed import Client
+
+    port, dask = free_port(), [sys.executable, "-m", "dask"]
+    address, local = f"tcp://127.0.0.1:{port}", ["--host", "127.0.0.1", "--no-dashboard"]
+    scheduler = [*dask, "scheduler", "--port", port, "--dashboard-address", "127.0.0.1:0", *local]
+    worker = [*dask, "worker", address, "--nthreads", 1, "--no-nanny", *local]
+    with running(*scheduler), running(*worker) as doomed, running(*worker):
+        with Client(address, timeout=60, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=60)
+
+        def kill_midway(stage, done, total):
+            if stage == "Permutations" and done == 1:
+                doomed.kill()
+
+        results = run_study(
+            STUDY,
+            DATA,
+            settings=SETTINGS,
+            out=tmp_path / "r",
+            track=False,
+            scheduler=address,
+            progress=kill_midway,
+        )
+        assert doomed.poll() is not None
+    assert tables(results) == alone
+
+
+def test_an_absent_scheduler_is_a_clear_error(tmp_path, monkeypatch):
+    monkeypatch.setattr("skabr.experiments.resources._CONNECT_SECONDS", 0.3)
+    with socket.socket() as closed, pytest.raises(InputError, match="No Dask scheduler answers"):
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        run_study(STUDY, DATA, settings=SETTINGS, out=tmp_path / "r", scheduler=address)
+
+
+def test_a_killed_study_leaves_no_folder_and_a_rerun_continues(tmp_path, monkeypatch):
+    monkeypatch.setenv("SKABR_CACHE", str(tmp_path / "cache"))
+    path = write_table(DATA, tmp_path / "d.csv")
+    options = ["--data", path, "--target", "label", "--only", "template", "--out", tmp_path / "r"]
+    with running(*SKABR, "run", *options, *BARE_FLAGS, "--permutations", 600, cwd=tmp_path):
+        wait_for(lambda: len(list(tmp_path.glob("cache/*/*-entry"))) >= 3 + 5)
+    assert not (tmp_path / "r").exists()
+    chunks, real = [], evaluation._score_shuffles
+
+    def _score_shuffles(plan, labelings):
+        chunks.append(labelings)
+        return real(plan, labelings)
+
+    monkeypatch.setattr(evaluation, "_score_shuffles", _score_shuffles)
+    settings = BARE | {"only": ["template"], "permutations": 600}
+    resumed = run_study(
+        data=path, target="label", settings=settings, out=tmp_path / "r", track=False
+    )
+    assert len(chunks) <= 20 - 5
+    settings["cache"] = False
+    fresh = run_study(data=path, target="label", settings=settings, out=tmp_path / "f", track=False)
+    assert tables(resumed) == tables(fresh)
+
+
+def test_two_studies_at_once_on_a_new_store_and_then_its_server(tmp_path):
+    from mlflow import MlflowClient
+
+    path = write_table(DATA, tmp_path / "d.csv")
+    command = [
+        *SKABR,
+        "run",
+        "--data",
+        path,
+        "--target",
+        "label",
+        "--only",
+        "waveform",
+        *BARE_FLAGS,
+    ]
+    piped = {"cwd": tmp_path, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with running(*command, **piped) as one, running(*command, **piped) as other:
+        printed = one.communicate()[0] + other.communicate()[0]
+    assert (one.returncode, other.returncode, printed.count("MLflow run")) == (0, 0, 2)
+    assert not [word for word in ("INFO", "WARNING", ".py:") if word in printed]
+    assert [load_results(folder).run["n_subjects"] for folder in tmp_path.glob("results/*")] == [
+        12,
+        12,
+    ]
+
+    port = free_port()
+    with running(*SKABR, "ui", "--port", port, cwd=tmp_path):
+        wait_for(lambda: listens(port))
+        uri = f"http://127.0.0.1:{port}"
+        with urllib.request.urlopen(uri, timeout=120) as page:
+            assert b"MLflow" in page.read()
+        settings = BARE | {"only": ["waveform"]}
+        results = run_study(
+            data=DATA, target="label", settings=settings, out=tmp_path / "r", tracking_uri=uri
+        )
+        client = MlflowClient(uri)
+        experiment = client.get_run(results.mlflow_run_id).info.experiment_id
+        assert len(client.search_runs(experiment)) == 3 * 2
+
+
+def test_a_failure_of_tracking_keeps_the_results_and_the_password(tmp_path):
+    with socket.socket() as closed, pytest.warns(DataWarning, match="not logged") as heard:
+        closed.bind(("127.0.0.1", 0))
+        uri = f"http://me:hunter2@127.0.0.1:{closed.getsockname()[1]}"
+        settings = BARE | {"only": ["waveform"]}
+        results = run_study(
+            data=DATA, target="label", settings=settings, out=tmp_path / "r", tracking_uri=uri
+        )
+    assert results.report.is_file()
+    assert "hunter2" not in str(heard[0].message)

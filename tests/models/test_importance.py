@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from cohorts import noise, planted
+
+from skabr.features import RMS, HiguchiDimension, KatzDimension
+from skabr.models import ShrinkageLDA, SubjectKFold, evaluate, make_classifier, named_pipeline
+from skabr.models.importance import importance_table
+from skabr.models.pipelines import assemble, side_by_side
+from skabr.models.plan import Plan
+from skabr.models.time_course import stretch_pipelines, time_course_table
+from skabr.recordings import Recordings
+
+
+def importance_of(pipeline, data, cv=None):
+    plan = Plan({"it": pipeline}, data, "label", cv or SubjectKFold(4))
+    return importance_table(plan, ["it"]).set_index(["level", "name"]).sort_index()
+
+
+@pytest.mark.parametrize("name", ["waveform", "template"])
+def test_an_effect_planted_in_a_stretch_is_found_there(name):
+    data = planted(noise("within", n_subjects=16, n_samples=240), 20, 25)
+    table = importance_of(named_pipeline(name), data).loc["time"]
+    assert table["importance"].idxmax() == "20 to 25 ms"
+    assert table.loc["20 to 25 ms", "ci_low"] > 3 * table["importance"].drop("20 to 25 ms").max()
+
+
+def test_accuracy_over_time_rises_only_in_that_stretch():
+    data = planted(noise("within", n_subjects=16, n_samples=240), 20.5, 24.5)
+    pipelines = stretch_pipelines(data.axis, [], [])
+    scores = evaluate(pipelines, data, "label", cv=SubjectKFold(4), permutations=99).scores
+    above = time_course_table(scores).query("p_corrected < 0.05")
+    assert above[["start_ms", "stop_ms"]].to_numpy().tolist() == [[20, 25]]
+
+
+@pytest.fixture
+def louder():
+    """One class is larger, which the size sees and no dimension can."""
+    data = noise(n_subjects=24, n_samples=400)
+    return Recordings(data.waveforms.mul(1 + 0.6 * (np.arange(24) % 2), axis=0), data.meta)
+
+
+FAMILIES = {
+    "size": RMS(None, None, window_ms=60),
+    "shape": side_by_side([KatzDimension(), HiguchiDimension()]),
+}
+
+
+@pytest.mark.parametrize("classifier", ["lda", "knn"])
+@pytest.mark.parametrize("cv", [SubjectKFold(4), SubjectKFold("loso")], ids=["4", "loso"])
+def test_an_effect_planted_in_a_family_is_found_there(louder, classifier, cv):
+    table = importance_of(assemble(FAMILIES, [], make_classifier(classifier)), louder, cv)
+    assert table.loc[("family", "size"), "ci_low"] > 0.15
+    assert abs(table.loc[("family", "shape"), "importance"]) < 0.05
+    cluster = table.loc["cluster"].nlargest(1, "importance").iloc[0]
+    assert cluster["n_features"] == table.loc[("family", "size"), "n_features"]
+    assert cluster["importance"] > 2 * table.loc["feature", "importance"].max()
+
+
+def test_a_feature_that_is_never_selected_has_no_importance(louder):
+    table = importance_of(assemble(FAMILIES, [], ShrinkageLDA(), select=2), louder)
+    assert table.loc[("family", "shape"), ["importance", "selected_share"]].tolist() == [0, 0]
+    assert table.loc["feature", "selected_share"].sum() == 2
+
+
+def test_the_linear_shortcut_equals_scoring_again(louder):
+    class Slow(ShrinkageLDA):
+        pass
+
+    fast, slow = (
+        importance_of(assemble(FAMILIES, [], kind()), louder) for kind in (ShrinkageLDA, Slow)
+    )
+    np.testing.assert_allclose(fast["importance"], slow["importance"], atol=1e-9)

@@ -1,0 +1,36 @@
+"""One of each transformer, set for 85 ms at 5 kHz from -15 ms."""
+
+import skabr.features as features
+
+TRANSFORMERS = [
+    features.TimeAxis(5000, -15),
+    features.BandPass(70, 2000),
+    features.Baseline(),
+    features.Crop(0, 50),
+    features.Resample(4000),
+    features.Smooth(1.0),
+    features.Normalize(),
+    features.SVDDetrend(),
+    features.AdaptiveDetrend(),
+    features.EMDDetrend(),
+    features.WindowedRQA(),
+    features.RQA(),
+    features.CrossRecurrence(),
+    features.BoxCountingDimension(),
+    features.RenyiDimensions(),
+    features.HiguchiDimension(),
+    features.KatzDimension(),
+    features.HurstRS(),
+    features.DFA(),
+    features.SampleEntropy(),
+    features.CorrelationDimension(),
+    features.LyapunovExponent(),
+    features.MFDFA(),
+    features.MFDMA(),
+    features.PeakLatencies(),
+    features.RMS(),
+    features.SpectralAmplitude(),
+    features.WaveletEnergies(),
+    features.StimulusCorrelation(),
+    features.PitchTracking(),
+]
