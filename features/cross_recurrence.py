@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from sklearn.utils import Tags
 
 from skabr.features.base import Learns, flat_rows
-from skabr.features.measures.recurrence_cross import Singles, diagonal_profiles
-from skabr.features.validation import Floats, require_number, require_samples, require_subset
+from skabr.features.measures.recurrence_cross import Singles, diagonal_profiles, radius_for_rate
+from skabr.features.validation import Floats, require_choice, require_number, require_samples, require_subset
 from skabr.features.windows import StretchTransformer, stretch_of, whole_samples
 from skabr.recordings.errors import DataWarning, InputError
 
@@ -40,9 +40,11 @@ class CrossRecurrence(StretchTransformer):
     dimension : int
     delay_ms : float
         The embedding.
+    rule : {"rate", "fixed"}
     threshold : float
-        States recur when closer than this many standard deviations. With the defaults, unrelated
-        Gaussian signals recur about 14% of the time, which leaves room on both sides.
+        Under ``"rate"``, one radius is learnt at which this share of the training responses' states
+        recur with the templates at zero lag. It follows the noise of the recordings, and at one
+        half a yes or no carries the most information. Under ``"fixed"`` it is the radius itself.
     max_lag_ms : float
         The lags searched on either side, for people who differ in latency.
     measures : list of str
@@ -54,6 +56,8 @@ class CrossRecurrence(StretchTransformer):
     Attributes
     ----------
     classes_ : ndarray of shape (n_classes,)
+    radius_ : float
+        In standard deviations.
     templates_ : ndarray of shape (n_versions, n_classes, n_samples)
         NaN for a class with fewer than two subjects, as its features then are.
 
@@ -64,9 +68,10 @@ class CrossRecurrence(StretchTransformer):
 
     def __init__(
         self,
-        dimension: int = 3,
+        dimension: int = 5,
         delay_ms: float = 2.03,
-        threshold: float = 1.0,
+        rule: str = "rate",
+        threshold: float = 0.5,
         max_lag_ms: float = 1.0,
         measures: Sequence[str] = ("rr", "peak"),
         *,
@@ -75,6 +80,7 @@ class CrossRecurrence(StretchTransformer):
     ) -> None:
         self.dimension = dimension
         self.delay_ms = delay_ms
+        self.rule = rule
         self.threshold = threshold
         self.max_lag_ms = max_lag_ms
         self.measures = measures
@@ -126,6 +132,12 @@ class CrossRecurrence(StretchTransformer):
         templates, which = _templates(rows, labels[usable], len(self.classes_), subjects)
         n_versions = min(_TEMPLATES_KEPT, len(which))
         self.templates_ = templates[which[np.arange(n_versions) * len(which) // n_versions]]
+        self.radius_ = float(self.threshold)
+        if self.rule == "rate":
+            embedding = {"dimension": self.dimension, "delay": self.delay_}
+            self.radius_ = radius_for_rate(
+                rows, templates, which[subjects], rate=self.threshold, **embedding
+            )
         return self._features(rows, usable, templates, which[subjects, None])
 
     def _transform(self, values: Floats) -> Floats:
@@ -136,7 +148,8 @@ class CrossRecurrence(StretchTransformer):
 
     def _check_parameters(self) -> None:
         require_number(self, "dimension", whole=True, at_least=1)
-        require_number(self, "threshold", above=0)
+        require_choice(self, "rule", ("rate", "fixed"))
+        require_number(self, "threshold", above=0, at_most=1 if self.rule == "rate" else None)
         require_number(self, "max_lag_ms", at_least=0)
         require_subset(self, "measures", _MEASURES)
         self.delay_, stretch = whole_samples(self, "delay_ms"), stretch_of(self)
@@ -163,7 +176,7 @@ class CrossRecurrence(StretchTransformer):
             which.reshape(len(rows), which.shape[1] * which.shape[2]),
             dimension=self.dimension,
             delay=self.delay_,
-            radius=self.threshold,
+            radius=self.radius_,
             max_lag=self.max_lag_,
         ).reshape(*which.shape, 2 * self.max_lag_ + 1)
         peak = profiles.max(axis=-1, keepdims=True)

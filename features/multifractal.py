@@ -5,17 +5,20 @@ from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skabr.features.base import FeatureTransformer
 from skabr.features.measures.crossover import Regimes, split_regimes
 from skabr.features.measures.fluctuation import (
     Fluctuations,
+    in_flat_runs,
     moving_average_fluctuations,
     polynomial_fluctuations,
 )
 from skabr.features.measures.scaling import MIN_SCALES_A_SIDE
 from skabr.features.scales import scales_in_samples
 from skabr.features.validation import Floats, require_choice, require_number, require_subset
+from skabr.recordings.axis import Axis
 from skabr.recordings.errors import DataWarning, InputError
 
 MEASURES: dict[str, Callable[[Regimes], Floats]] = {
@@ -33,6 +36,20 @@ MEASURES: dict[str, Callable[[Regimes], Floats]] = {
 _DEFAULT = ("width", "h2", "crossover_ms", "h2_above", "hurst", "asymmetry", "fit_r2", "h_rise")
 _NEED_CROSSOVER = ("crossover_ms", "h2_above")
 _ROWS_AT_ONCE = 256
+# No recording stays this close to one level for this long, beside its whole range.
+_FAINT_SHARE, _FAINT_MS = 1e-3, 5.0
+FAINT_ADVICE = (
+    "has a nearly flat stretch, as a filter makes of padding or a blanked artefact. That inflates "
+    "the width: crop it away before filtering."
+)
+
+
+def faint_rows(values: Floats, axis: Axis) -> NDArray[np.bool_]:
+    """Rows with a stretch that is far too quiet for a recording, yet not flat."""
+    length = min(max(axis.samples(_FAINT_MS), 8), values.shape[1])
+    blocks = values[:, : values.shape[1] // length * length].reshape(len(values), -1, length)
+    faint = np.ptp(blocks, axis=2).min(axis=1) < _FAINT_SHARE * np.ptp(values, axis=1)
+    return faint & ~in_flat_runs(values).any(axis=1)
 
 
 class _Multifractal(FeatureTransformer):
@@ -93,7 +110,10 @@ class _Multifractal(FeatureTransformer):
             fit = self._regimes(values[first : first + _ROWS_AT_ONCE])
             any_flat |= bool(fit.spectrum.flat_share.any())
             parts.append(self._columns(fit))
-        if any_flat:
+        if faint_rows(values, self.axis_).any():
+            doubt = f"{type(self).__name__}: at least one response {FAINT_ADVICE}"
+            warnings.warn(doubt, DataWarning, stacklevel=2)
+        elif any_flat:
             warnings.warn(
                 f"{type(self).__name__} left out flat segments, such as padding or blanked "
                 "artefacts. The measure 'flat_share' shows which responses have them.",

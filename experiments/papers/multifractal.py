@@ -18,7 +18,7 @@ from skabr.features.base import flat_rows
 from skabr.features.measures.crossover import Regimes, split_regimes
 from skabr.features.measures.fluctuation import polynomial_fluctuations
 from skabr.features.measures.surrogates import SurrogateTest, surrogate_test
-from skabr.features.multifractal import MFDFA
+from skabr.features.multifractal import MFDFA, faint_rows
 from skabr.features.preprocessing.detrend import AdaptiveDetrend, EMDDetrend, SVDDetrend
 from skabr.features.validation import Floats
 from skabr.recordings.container import Recordings
@@ -82,7 +82,8 @@ def analyse(
             name: _scaling(data, step, mfdfa, settings, seed, parallel)
             for name, step in ({PLAIN: None} | detrenders).items()
         }
-    if doubts := section.describe_doubts(np.flatnonzero(flat), methods[PLAIN]):
+    any_faint = bool(faint_rows(methods[PLAIN].rows, data.axis).any())
+    if doubts := section.describe_doubts(np.flatnonzero(flat), any_faint, methods[PLAIN]):
         warnings.warn(f"Multifractal analysis: {doubts}", DataWarning, stacklevel=2)
     tests = [_width_tests(methods, data.meta["subject"])]
     against = section.surrogate_table(methods, tests[0])

@@ -13,7 +13,7 @@ from skabr.experiments.sections import Plot, Table
 from skabr.features.measures.crossover import Regimes
 from skabr.features.measures.multifractal import RISE_TOLERANCE
 from skabr.features.measures.surrogates import SurrogateTest
-from skabr.features.multifractal import MFDFA
+from skabr.features.multifractal import FAINT_ADVICE, MFDFA
 from skabr.features.validation import Floats
 from skabr.recordings.container import Recordings
 from skabr.stats.cells import ALPHA
@@ -108,10 +108,12 @@ def describe_surrogates(table: Table) -> str:
     return " ".join(text)
 
 
-def describe_doubts(flat: Any, plain: Scaling) -> str:
+def describe_doubts(flat: Any, any_faint: bool, plain: Scaling) -> str:
     text = []
     if len(flat):
         text.append(f"Left out as flat: row {listed(map(str, flat))} (counted from 0).")
+    if any_faint:
+        text.append(f"At least one response {FAINT_ADVICE}")
     if padded := int(np.count_nonzero(plain.fit.spectrum.flat_share)):
         text.append(
             "Flat segments, such as padding or blanked artefacts, were left out of "

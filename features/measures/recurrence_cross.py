@@ -8,6 +8,33 @@ from skabr.features.measures.embedding import Floats
 
 Singles = NDArray[np.float32]
 
+_STATES_SAMPLED = 64
+_SMALLEST_RADIUS = 1e-3  # so that copies of a template recur with it despite rounding
+
+
+def radius_for_rate(
+    rows: Singles,
+    templates: Singles,
+    which: NDArray[np.integer],
+    *,
+    dimension: int,
+    delay: int,
+    rate: float,
+) -> float:
+    """The radius at which that share of states recurs at zero lag, over all the comparisons.
+
+    It is estimated from 64 evenly spaced states of each. Templates of NaN are left out.
+    """
+    n_states = rows.shape[1] - (dimension - 1) * delay
+    states = np.arange(_STATES_SAMPLED) * n_states // _STATES_SAMPLED
+    samples = delay * np.arange(dimension)[:, None] + states
+    gaps = np.abs(templates.take(samples, axis=1)[which] - rows.take(samples, axis=1)[:, None])
+    distances = gaps.max(axis=2)
+    distances = np.sort(distances[~np.isnan(distances)])
+    if not distances.size:
+        return np.nan
+    return max(float(distances[int(rate * (distances.size - 1))]), _SMALLEST_RADIUS)
+
 
 def diagonal_profiles(
     rows: NDArray[np.floating],

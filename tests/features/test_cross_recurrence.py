@@ -15,6 +15,10 @@ from skabr.features.measures.recurrence_cross import diagonal_profiles
 from skabr.recordings.errors import DataWarning, InputError
 
 
+def fixed(**options):
+    return CrossRecurrence(dimension=3, rule="fixed", threshold=1.0, **options)
+
+
 def frame(rows):
     return pd.DataFrame(rows, columns=np.arange(rows.shape[1]) * 0.2)
 
@@ -39,14 +43,20 @@ def test_profiles_are_the_diagonals_of_the_cross_recurrence_plot():
         assert_allclose(found[row, column], [plot.diagonal(lag).mean() for lag in range(-4, 5)])
 
 
-def test_unrelated_gaussian_signals_recur_at_the_stated_rate():
-    features = CrossRecurrence(measures=["rr"]).fit_transform(frame(noise(8, 5000)), [0, 1] * 4)
+def test_unrelated_gaussian_signals_recur_at_the_rate_of_chance():
+    features = fixed(measures=["rr"]).fit_transform(frame(noise(8, 5000)), [0, 1] * 4)
     assert features.mean() == pytest.approx(0.5205**3, abs=0.005)  # erf(1 / 2) for each coordinate
+
+
+@pytest.mark.parametrize("spread", [0.1, 3.0])
+def test_the_learnt_radius_gives_the_rate_asked_for_at_any_noise(spread):
+    step = CrossRecurrence(threshold=0.3, max_lag_ms=0, measures=["rr"])
+    assert step.fit_transform(*cohort(20, spread)).mean() == pytest.approx(0.3, abs=0.02)
 
 
 def test_a_late_copy_of_the_template_recurs_fully_at_its_lag():
     shapes = noise(2)
-    step = CrossRecurrence(measures=["peak", "lag"]).set_output(transform="pandas")
+    step = fixed(measures=["peak", "lag"]).set_output(transform="pandas")
     step.fit(frame(np.tile(shapes, (2, 1))), ["ba", "da"] * 2)
     found = step.transform(frame(3 * np.roll(shapes[:1], 3, axis=1))).iloc[0]
     assert list(found.index) == ["cross_peak_ba", "cross_peak_da", "cross_lag_ba", "cross_lag_da"]
@@ -61,7 +71,7 @@ def test_a_training_row_meets_the_mean_of_the_other_subjects():
     expected = diagonal_profiles(
         rows[:1], templates, np.array([[0, 1]]), dimension=3, delay=10, radius=1, max_lag=5
     )
-    found = CrossRecurrence(measures=["rr"]).fit_transform(X, y, groups)
+    found = fixed(measures=["rr"]).fit_transform(X, y, groups)
     assert_allclose(found[0], expected[0].mean(axis=1), atol=1e-3)
 
 
@@ -71,7 +81,7 @@ def test_a_subjects_other_rows_do_not_leak_into_its_template():
     def advantage_of_own_class(features):
         return np.mean((features[:, 1] - features[:, 0]) * (2 * (groups % 2) - 1))
 
-    step = CrossRecurrence(measures=["peak"])
+    step = fixed(measures=["peak"])
     assert abs(advantage_of_own_class(step.fit_transform(X, groups % 2, groups))) < 0.01
     assert advantage_of_own_class(step.fit_transform(X, groups % 2)) > 0.03
 
@@ -79,7 +89,7 @@ def test_a_subjects_other_rows_do_not_leak_into_its_template():
 def test_template_size_betrays_neither_the_class_nor_a_new_response():
     # One wave in everyone: a template of three responses would be clearly better than one of two.
     X, y = cohort(12, spread=1.0, n_samples=20_000)[0].iloc[::2], np.arange(6) % 2
-    step = CrossRecurrence(max_lag_ms=0, measures=["rr"])
+    step = fixed(max_lag_ms=0, measures=["rr"])
     training, new = step.fit_transform(X[:6], y), step.transform(X[6:])
     own, other = training[range(6), y].mean(), training[range(6), 1 - y].mean()
     assert other == pytest.approx(own, abs=0.006)
@@ -107,6 +117,13 @@ def test_it_tells_phases_apart_in_a_pipeline_with_routed_subjects():
     assert scores.mean() == 1
 
 
+def test_it_tells_real_syllables_apart(real_data):
+    table = pd.read_csv(real_data / "human-syllables" / "responses.csv")
+    model = make_pipeline(CrossRecurrence(), LinearDiscriminantAnalysis("lsqr", "auto"))
+    X, y, groups = table.iloc[:, 2:], table.syllable, table.subject
+    assert cross_val_score(model, X, y, groups=groups, cv=LeaveOneGroupOut()).mean() > 0.74
+
+
 def test_a_flat_row_joins_no_template():
     X, y, groups = cohort()
     expected = CrossRecurrence().fit_transform(X[:-2], y[:-2], groups[:-2])
@@ -129,7 +146,7 @@ def test_a_class_of_one_subject_gives_nan():
         ({}, None, "requires y"),
         ({}, [0, 1], "each of the 4 responses"),
         ({}, ["a", None, "b", "b"], "missing"),
-        ({"max_lag_ms": 100}, [0, 0, 1, 1], "at least 530 samples"),
+        ({"max_lag_ms": 100}, [0, 0, 1, 1], "at least 550 samples"),
         ({"measures": ["det"]}, [0, 0, 1, 1], "rr, peak, lag"),
     ],
 )

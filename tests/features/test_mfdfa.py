@@ -8,6 +8,7 @@ from MFDFA import MFDFA as peer_mfdfa
 from skabr.features.measures.multifractal import mfdfa, mfdma
 from skabr.features.measures.scaling import fit_crossover, log_scales
 from skabr.features.multifractal import MFDFA, MFDMA
+from skabr.features.preprocessing.filters import BandPass
 from skabr.recordings import read
 from skabr.recordings.errors import DataWarning, InputError
 
@@ -192,6 +193,12 @@ def test_padding_barely_moves_the_width():
     clean = measured(step, timed(rows))
     assert padded["width"].mean() == pytest.approx(clean["width"].mean(), abs=0.1)
     np.testing.assert_allclose(padded["flat_share"], 200 / 1224, atol=0.02)
+
+
+def test_filtered_padding_is_reported():
+    padded = timed(np.pad(band_noise(1), ((0, 0), (0, 400))))
+    with pytest.warns(DataWarning, match="nearly flat"):
+        MFDFA().fit_transform(BandPass(100, 2000).fit_transform(padded))
 
 
 @pytest.mark.parametrize(
