@@ -10,7 +10,6 @@ import pandas as pd
 from skabr.experiments.controls import control_pipelines
 from skabr.experiments.outcome import Classification
 from skabr.experiments.recipe import Recipe
-from skabr.experiments.steps import nearest
 from skabr.models.evaluation import Evaluation, run_plan
 from skabr.models.importance import importance_table
 from skabr.models.labels import positive_class
@@ -23,6 +22,7 @@ from skabr.models.time_course import stretch_pipelines, time_course_table
 from skabr.recordings.axis import Axis
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import InputError
+from skabr.recordings.wording import nearest
 from skabr.stats.comparison import compare_scores
 from skabr.stats.groups import feature_tests
 

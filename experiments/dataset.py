@@ -28,7 +28,9 @@ def study_data(study: Study, given: Recordings | None) -> tuple[Recordings, str]
     elif study.data is not None:
         data, source = read_responses(study.data, study.read), study.data
     elif study.simulate is not None:
-        options = {"seed": study.seed} | study.simulate.model_dump(exclude_none=True)
+        options: dict[str, Any] = {"seed": study.seed} | study.simulate.model_dump(
+            exclude_none=True
+        )
         data, source = simulate(**options), f"the simulated cohort '{study.simulate.cohort}'"
     else:
         raise InputError(

@@ -11,13 +11,14 @@ from skabr.recordings.container import Recordings
 from skabr.recordings.continuous import describe_continuous
 from skabr.recordings.errors import DataWarning, InputError
 from skabr.recordings.formats.arrays import describe_variables, load_variables
-from skabr.recordings.formats.block import listed, naming
+from skabr.recordings.formats.block import naming
 from skabr.recordings.formats.detect import detect
 from skabr.recordings.formats.merging import by_axis
 from skabr.recordings.formats.options import Options, parse_options
 from skabr.recordings.quality import SHORTEST_BASELINE_MS, check_quality
 from skabr.recordings.reading import assemble, read_blocks
 from skabr.recordings.stimulus import read_stimulus
+from skabr.recordings.wording import counted, listed
 
 _MOST_VARIABLES = 30
 _MOST_FINDINGS = 8
@@ -30,7 +31,7 @@ def inspect_path(
 ) -> Iterator[str]:
     options = parse_options(read_options)
     if plot and plot.suffix.lower() not in _PLOT_SUFFIXES:
-        raise InputError(f"--plot {plot}: end the name in {listed(_PLOT_SUFFIXES)}.")
+        raise InputError(f"--plot {plot}: end the name in one of {listed(_PLOT_SUFFIXES)}.")
     found = detect(path) if path.is_file() else None
     if found == "stimulus":
         sound = read_stimulus(path)
@@ -83,10 +84,6 @@ def _contents(path: Path, found: str | None, options: Options) -> list[str]:
         lines = describe_variables(load_variables(path))
     more = [f"and {len(lines) - _MOST_VARIABLES} smaller"] if len(lines) > _MOST_VARIABLES else []
     return [f"Variables in {path}", *(f"  {line}" for line in lines[:_MOST_VARIABLES] + more)]
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" + "s" * (count != 1)
 
 
 def _description(path: Path, data: Recordings) -> Iterator[str]:

@@ -8,7 +8,7 @@ from typing import Any
 from sklearn.base import clone
 
 from skabr.experiments.dataset import marked_columns
-from skabr.experiments.steps import make_family, make_step, nearest, spell_family, spell_step
+from skabr.experiments.steps import make_family, make_step, spell_family, spell_step
 from skabr.experiments.study import PipelineSettings, RangeSettings, Study, as_step
 from skabr.features.base import WaveformTransformer
 from skabr.features.preprocessing.filters import BandPass
@@ -20,6 +20,7 @@ from skabr.models.plan import AUTO
 from skabr.models.tuning import Range, Tuned
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import InputError
+from skabr.recordings.wording import nearest
 
 MARKED = "marked"
 _COMPARISONS = [

@@ -1,6 +1,6 @@
 """The parts that a report is made of. All text is plain; the template escapes it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -26,7 +26,7 @@ class Plot:
 
     name: str
     caption: str
-    panels: list[Callable[..., Any]]
+    panels: Sequence[Callable[..., Any]]
     columns: int = 1
     panel_height: float = 3.2  # inches; the figure is as wide as a journal's page
 

@@ -1,8 +1,7 @@
 """Transformers from their names and parameters in a study, and back."""
 
-import difflib
 import inspect
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from sklearn.pipeline import FeatureUnion
@@ -11,16 +10,9 @@ import skabr.features
 from skabr.features.base import FeatureTransformer, WaveformTransformer
 from skabr.models.pipelines import in_turn, side_by_side
 from skabr.recordings.errors import InputError
+from skabr.recordings.wording import nearest
 
 Spelling = dict[str, dict[str, Any]]
-
-
-def nearest(name: str, known: Iterable[str]) -> str:
-    """The cure for an unknown name."""
-    by_lower = {each.lower(): each for each in known}
-    near = difflib.get_close_matches(name.lower(), by_lower, n=1)
-    listed = ", ".join(by_lower.values()) or "none"
-    return f"Did you mean '{by_lower[near[0]]}'?" if near else f"Choose from: {listed}."
 
 
 def make_step(spelling: Mapping[str, Mapping[str, Any]], where: str, *bases: type) -> Any:
@@ -30,7 +22,7 @@ def make_step(spelling: Mapping[str, Mapping[str, Any]], where: str, *bases: typ
     known = {each: x for each, x in public.items() if isinstance(x, type) and issubclass(x, bases)}
     if name not in known:
         raise InputError(f"'{where}' cannot have a step '{name}'. {nearest(name, known)}")
-    allowed = known[name]._get_param_names()
+    allowed = list(inspect.signature(known[name]).parameters)
     for key in params:
         if key not in allowed:
             raise InputError(f"'{where}': {name} has no setting '{key}'. {nearest(key, allowed)}")

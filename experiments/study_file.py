@@ -1,7 +1,6 @@
 """Find a study, change its settings, and say clearly what is wrong with them."""
 
 import copy
-import difflib
 import typing
 from collections.abc import Mapping
 from importlib import resources
@@ -16,6 +15,7 @@ from skabr.experiments.study import STUDY_VERSION, Study, as_step
 from skabr.experiments.yaml_text import from_yaml
 from skabr.models.pipelines import default_families
 from skabr.recordings.errors import InputError
+from skabr.recordings.wording import nearest
 
 _MAX_BYTES = 1_000_000
 
@@ -132,10 +132,7 @@ def _explain(error: ValidationError) -> str:
     path = _path(problem)
     key = ".".join(path)
     if problem["type"] == "extra_forbidden":
-        known = _keys_at(Study, path[:-1])
-        near = difflib.get_close_matches(path[-1], known, n=1)
-        cure = f"Did you mean '{near[0]}'?" if near else f"Choose from {', '.join(known)}."
-        return f"there is no setting '{key}'. {cure}"
+        return f"there is no setting '{key}'. {nearest(path[-1], _keys_at(Study, path[:-1]))}"
     if problem["type"] == "missing":
         return f"the setting '{key}' is missing. Add it."
     # Each kind of value that the setting could be has a complaint of its own.

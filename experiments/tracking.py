@@ -191,7 +191,7 @@ def _log_trials(client: Any, run_id: str, trials: pd.DataFrame) -> None:
 
 
 def _flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, str]:
-    flat = {}
+    flat: dict[str, str] = {}
     for key, value in settings.items():
         if isinstance(value, dict) and value:
             flat |= _flattened(value, f"{prefix}{key}.")

@@ -10,8 +10,8 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skabr.features.cache import remembered
-from skabr.features.validation import Floats, check_waveforms
-from skabr.recordings.axis import Axis
+from skabr.features.validation import check_waveforms
+from skabr.recordings.axis import Axis, Floats
 from skabr.recordings.errors import DataWarning
 
 Learns = Literal["nothing", "waveforms", "labels"]

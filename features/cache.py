@@ -13,7 +13,7 @@ import joblib
 import numpy as np
 
 from skabr.features.store import ArrayStore
-from skabr.features.validation import Floats
+from skabr.recordings.axis import Floats
 from skabr.recordings.errors import DataWarning
 
 Heard = tuple[str, type[Warning]]

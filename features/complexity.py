@@ -10,7 +10,8 @@ from skabr.features.base import FeatureTransformer
 from skabr.features.measures import complexity
 from skabr.features.measures.fluctuation import in_flat_runs
 from skabr.features.scales import scales_in_samples
-from skabr.features.validation import Floats, require_choice, require_number, require_samples
+from skabr.features.validation import require_choice, require_number, require_samples
+from skabr.recordings.axis import Floats
 from skabr.recordings.errors import DataWarning, InputError
 
 _FEWEST_SCALES = 4

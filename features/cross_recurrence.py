@@ -11,8 +11,15 @@ from sklearn.utils import Tags
 
 from skabr.features.base import Learns, flat_rows
 from skabr.features.measures.recurrence_cross import Singles, diagonal_profiles, radius_for_rate
-from skabr.features.validation import Floats, require_choice, require_number, require_samples, require_subset
-from skabr.features.windows import StretchTransformer, stretch_of, whole_samples
+from skabr.features.stretch import checked_stretch
+from skabr.features.validation import (
+    require_choice,
+    require_number,
+    require_samples,
+    require_subset,
+)
+from skabr.features.windows import StretchTransformer, whole_samples
+from skabr.recordings.axis import Floats
 from skabr.recordings.errors import DataWarning, InputError
 
 Ints = NDArray[np.intp]
@@ -111,7 +118,7 @@ class CrossRecurrence(StretchTransformer):
         subjects = None if groups is None else _one_a_row("groups", groups, len(values))
         features = self._fit_transform(values, _one_a_row("y", y, len(values)), subjects)
         lacking = self.classes_[np.isnan(self.templates_[0, :, 0])].tolist()
-        flat = ", ".join(map(str, np.flatnonzero(flat_rows(values[:, stretch_of(self)]))))
+        flat = ", ".join(map(str, np.flatnonzero(flat_rows(values[:, checked_stretch(self)]))))
         problems = [f"rows {flat} (counted from 0) are flat"] if flat else []
         problems += [f"classes {lacking} have fewer than two subjects"] if lacking else []
         if problems:
@@ -152,7 +159,7 @@ class CrossRecurrence(StretchTransformer):
         require_number(self, "threshold", above=0, at_most=1 if self.rule == "rate" else None)
         require_number(self, "max_lag_ms", at_least=0)
         require_subset(self, "measures", _MEASURES)
-        self.delay_, stretch = whole_samples(self, "delay_ms"), stretch_of(self)
+        self.delay_, stretch = whole_samples(self, "delay_ms"), checked_stretch(self)
         self.max_lag_ = self.axis_.samples(self.max_lag_ms)
         needed = (self.dimension - 1) * self.delay_ + self.max_lag_ + _MIN_STATES
         available = stretch.stop - stretch.start
@@ -160,7 +167,7 @@ class CrossRecurrence(StretchTransformer):
 
     def _standardised(self, values: Floats) -> tuple[Singles, NDArray[np.bool_]]:
         """The z-scored stretches that are not flat, and which rows these are."""
-        stretch = values[:, stretch_of(self)]
+        stretch = values[:, checked_stretch(self)]
         usable = ~flat_rows(stretch)
         centred = stretch[usable]
         centred -= centred.mean(axis=1, keepdims=True)

@@ -10,12 +10,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
 from skabr.features.base import FeatureTransformer, flat_rows
-from skabr.features.measures import correlation, interpolation
+from skabr.features.measures import correlation
 from skabr.features.preprocessing.filters import BandPass
 from skabr.features.stretch import checked_stretch, evoked_stretch
-from skabr.features.validation import Floats, require_choice, require_number, require_samples
-from skabr.recordings.axis import Axis
+from skabr.features.validation import require_choice, require_number, require_samples
+from skabr.recordings.axis import Axis, Floats
 from skabr.recordings.errors import InputError
+from skabr.recordings.resampling import resample, resampled_length
 from skabr.recordings.simulator.speech import SYLLABLES, synthesize
 from skabr.recordings.stimulus import Stimulus, read_stimulus
 
@@ -187,7 +188,7 @@ class PitchTracking(FeatureTransformer):
         if self.window_ms is not None:
             purpose = f"a window of {self.window_ms:g} ms"
             require_samples(self, available, self.axis_.samples(self.window_ms), purpose)
-        n_samples = interpolation.resampled_length(available, self.axis_.sfreq / _PITCH_HZ)
+        n_samples = resampled_length(available, self.axis_.sfreq / _PITCH_HZ)
         grid = Axis(self.span_ms_[0], _PITCH_HZ, n_samples)
         usual_ms = max(_PITCH_WINDOW_MS, 1500 / self.low_hz)
         self.window_ = min(grid.samples(self.window_ms or usual_ms), n_samples)
@@ -221,7 +222,7 @@ class PitchTracking(FeatureTransformer):
 
     def _transform(self, values: Floats) -> Floats:
         stretch = values[:, self.axis_.span(*self.span_ms_)]
-        rows = interpolation.resample(stretch, self.axis_.sfreq / _PITCH_HZ)
+        rows = resample(stretch, self.axis_.sfreq / _PITCH_HZ)
         features = np.full((len(rows), len(self._feature_names())), np.nan)
         for row in np.flatnonzero(~flat_rows(stretch)):
             hz, strength = self._track(rows[row])
@@ -255,7 +256,7 @@ def _in_silence(sound: Stimulus) -> Floats:
     """The sound at the common rate, with room on both sides for a filter to ring."""
     margin = int(np.ceil(_SILENCE_MS * sound.sfreq / 1000))
     padded = np.pad(sound.samples, (0, margin))[None]
-    samples = interpolation.resample(padded, sound.sfreq / _SOUND_HZ)[0]
+    samples = resample(padded, sound.sfreq / _SOUND_HZ)[0]
     return np.pad(samples, (round(_SILENCE_MS * _SOUND_HZ / 1000), 0))
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from skabr.features.base import FeatureTransformer
 from skabr.features.measures import dimensions
-from skabr.features.validation import Floats, require_number, require_samples
+from skabr.features.validation import require_number, require_samples
+from skabr.recordings.axis import Floats
 from skabr.recordings.errors import InputError
 
 

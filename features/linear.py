@@ -8,11 +8,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from skabr.features.base import FeatureTransformer, flat_rows
-from skabr.features.measures import interpolation, spectra
+from skabr.features.measures import spectra
 from skabr.features.stretch import MIN_BASELINE_MS, evoked_stretch, samples_before_onset
-from skabr.features.validation import Floats, require_choice, require_number, require_samples
+from skabr.features.validation import require_choice, require_number, require_samples
 from skabr.features.windows import window_names
+from skabr.recordings.axis import Floats
 from skabr.recordings.errors import InputError
+from skabr.recordings.resampling import resample
 
 # The Brainstem Toolbox's settings for the 40 ms /da/.
 _DA40_START_MS, _DA40_STOP_MS = 11.4, 40.6
@@ -258,7 +260,7 @@ class WaveletEnergies(FeatureTransformer):
         level = self.n_levels + 1
         step = self.axis_.sfreq / (2 * self.band_hz_ * 2**level)
         stretch = values[:, self.axis_.span(*self.span_ms_)]
-        powers = spectra.packet_powers(interpolation.resample(stretch, step), self.wavelet, level)
+        powers = spectra.packet_powers(resample(stretch, step), self.wavelet, level)
         powers = powers[:, : self.n_bands_]
         if not self.relative:
             return powers

@@ -7,8 +7,8 @@ import numpy as np
 from skabr.features.base import FeatureTransformer, Learns
 from skabr.features.measures import peaks
 from skabr.features.stretch import MIN_BASELINE_MS, evoked_stretch
-from skabr.features.validation import Floats, require_choice, require_number
-from skabr.recordings.axis import Axis
+from skabr.features.validation import require_choice, require_number
+from skabr.recordings.axis import Axis, Floats
 from skabr.recordings.errors import InputError
 
 # Approximate adult means. They only steer the search, and are no clinical norm.

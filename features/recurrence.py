@@ -17,14 +17,15 @@ from skabr.features.measures.recurrence import (
     Recurrence,
     quantify,
 )
+from skabr.features.stretch import checked_stretch
 from skabr.features.validation import (
-    Floats,
     require_choice,
     require_number,
     require_samples,
     require_subset,
 )
-from skabr.features.windows import StretchTransformer, stretch_of, whole_samples, window_names
+from skabr.features.windows import StretchTransformer, whole_samples, window_names
+from skabr.recordings.axis import Floats
 from skabr.recordings.errors import DataWarning, InputError
 
 __all__ = ["MEASURES", "RQA", "WindowedRQA"]
@@ -61,8 +62,8 @@ class _Quantifier(StretchTransformer):
     def _fit(self, values: Floats, y: Any) -> None:
         self._check_parameters()
         for learnt_before in ("delays_ms_", "dimensions_"):
-            vars(self).pop(learnt_before, None)
-        stretch = values[:, stretch_of(self)]
+            self.__dict__.pop(learnt_before, None)
+        stretch = values[:, checked_stretch(self)]
         self.window_, self.step_ = self._window_and_step(stretch.shape[1])
         if self.window_ > MAX_SAMPLES:
             raise InputError(
@@ -159,7 +160,7 @@ class _Quantifier(StretchTransformer):
         )
 
     def _transform(self, values: Floats) -> Floats:
-        stretch, recurrence = values[:, stretch_of(self)], self._recurrence()
+        stretch, recurrence = values[:, checked_stretch(self)], self._recurrence()
         options = {
             "window": self.window_,
             "step": self.step_,
@@ -307,5 +308,5 @@ class WindowedRQA(_Quantifier):
         return np.tile(spans, (len(self.measures), 1))
 
     def _starts_ms(self) -> Floats:
-        times = self.axis_.times[stretch_of(self)]
+        times = self.axis_.times[checked_stretch(self)]
         return times[: len(times) - self.window_ + 1 : self.step_]

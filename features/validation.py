@@ -5,13 +5,10 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from sklearn.utils.validation import check_array, validate_data
 
-from skabr.recordings.axis import Axis, axis_from_columns
+from skabr.recordings.axis import Axis, Floats, axis_from_columns
 from skabr.recordings.errors import InputError
-
-Floats = NDArray[np.float64]
 
 
 def check_waveforms(

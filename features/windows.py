@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from skabr.features.base import FeatureTransformer, flat_rows
-from skabr.features.validation import Floats, require_number
+from skabr.features.stretch import checked_stretch
+from skabr.features.validation import require_number
+from skabr.recordings.axis import Floats
 from skabr.recordings.errors import InputError
 
 
@@ -17,27 +19,14 @@ class StretchTransformer(FeatureTransformer):
     stop_ms: float | None
 
     def _transform_checked(self, values: Floats) -> Floats:
-        flat = flat_rows(values[:, stretch_of(self)])
+        flat = flat_rows(values[:, checked_stretch(self)])
         return super()._transform_checked(np.where(flat[:, None], 0.0, values))
 
     def _feature_spans(self) -> Floats:
         spans = super()._feature_spans()
         if self.start_ms is not None or self.stop_ms is not None:
-            spans[:] = self.axis_.times[stretch_of(self)][[0, -1]]
+            spans[:] = self.axis_.times[checked_stretch(self)][[0, -1]]
         return spans
-
-
-def stretch_of(step: Any) -> slice:
-    """The samples from ``step.start_ms`` to ``step.stop_ms``."""
-    require_number(step, "start_ms", optional=True)
-    require_number(step, "stop_ms", optional=True)
-    span = step.axis_.span(step.start_ms, step.stop_ms)
-    if span.stop - span.start < 2:
-        raise InputError(
-            f"{type(step).__name__}: start_ms={step.start_ms} and stop_ms={step.stop_ms} leave "
-            f"nothing of the response, which has {step.axis_}. Choose a stretch inside it."
-        )
-    return span
 
 
 def whole_samples(step: Any, name: str) -> int:

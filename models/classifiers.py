@@ -10,9 +10,10 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.svm import SVC
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skabr.features.validation import Floats, require_number
+from skabr.features.validation import require_number
 from skabr.models.lda import ShrinkageLDA
 from skabr.models.template import TemplateClassifier
+from skabr.recordings.axis import Floats
 from skabr.recordings.errors import InputError
 
 

@@ -10,7 +10,8 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skabr.features.measures.compiled import kernel
-from skabr.features.validation import Floats, require_number
+from skabr.features.validation import require_number
+from skabr.recordings.axis import Floats
 from skabr.stats.permutation import Ints, codes_of
 
 
@@ -48,7 +49,7 @@ class Standardize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def _fit_checked(self, values: Floats, axis: Any, y: Any) -> Self:
         self.mean_, self.gain_ = _moments(values)
         if self.total_variance is not None:
-            self.gain_ *= np.sqrt(self.total_variance / max(1, np.count_nonzero(self.gain_)))
+            self.gain_ *= np.sqrt(self.total_variance / (np.count_nonzero(self.gain_) or 1))
         return self
 
     def _transform_checked(self, values: Floats) -> Floats:

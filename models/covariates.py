@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
-from skabr.features.validation import Floats
 from skabr.models.conditioning import Standardize
+from skabr.recordings.axis import Floats
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import InputError
 

@@ -12,7 +12,6 @@ import pandas as pd
 
 from skabr.features.cache import Cache, active_cache, using
 from skabr.features.store import Arrays
-from skabr.features.validation import Floats
 from skabr.models.folds import Fold
 from skabr.models.labels import positive_class
 from skabr.models.parallel import Progress, silent
@@ -21,6 +20,7 @@ from skabr.models.procedures import Plain
 from skabr.models.scoring import balanced_accuracy, calibrated, fit_sharpness
 from skabr.models.splits import SubjectKFold, strata_of
 from skabr.models.summary import class_table, prediction_table, score_table
+from skabr.recordings.axis import Floats
 from skabr.recordings.container import Recordings
 from skabr.stats.permutation import Ints, permute_labels
 
@@ -165,7 +165,7 @@ def _score_shuffles(plan: Plan, labelings: Ints) -> Arrays:
     predicted = np.empty(shape, dtype=np.intp)
     for strata, rows in alike.items():
         for repeat, fold in plan.folds(np.frombuffer(strata, dtype=np.intp)):
-            known, cells = labelings[rows][:, fold.train], np.ix_(rows, fold.test)
+            known, cells = labelings[rows][:, fold.train], np.ix_(np.array(rows), fold.test)
             for index, procedure in enumerate(plan.procedures.values()):
                 predicted[index, repeat][cells] = procedure.scores(fold, known).argmax(axis=-1)
     return {"accuracy": balanced_accuracy(predicted, labelings).mean(axis=1).T}

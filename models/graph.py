@@ -20,11 +20,10 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.preprocessing import MinMaxScaler, RobustScaler, StandardScaler
 
 from skabr.features.base import Step, WaveformTransformer
-from skabr.features.validation import Floats
 from skabr.models.covariates import Columns, Covariates, Deconfound, pick_columns
 from skabr.models.fitting import fit_transform
 from skabr.models.folds import Fold
-from skabr.recordings.axis import Axis, axis_from_columns
+from skabr.recordings.axis import Axis, Floats, axis_from_columns
 from skabr.recordings.container import Recordings
 from skabr.stats.permutation import Ints
 

@@ -14,7 +14,6 @@ from scipy import stats
 from scipy.cluster import hierarchy
 
 from skabr.features.store import Arrays
-from skabr.features.validation import Floats
 from skabr.models.conditioning import SelectBest, Standardize
 from skabr.models.evaluation import sharpness_of
 from skabr.models.folds import Fold
@@ -24,6 +23,7 @@ from skabr.models.parallel import Progress, silent
 from skabr.models.plan import Plan
 from skabr.models.scoring import balanced_weights, calibrated
 from skabr.models.stretches import stretch_edges
+from skabr.recordings.axis import Floats
 from skabr.stats.intervals import OVERLAP_FACTOR
 from skabr.stats.permutation import Ints
 
@@ -69,7 +69,8 @@ def _clusters(plan: Plan, name: str) -> dict[str, str]:
     distances = np.maximum(1 - likeness[np.triu_indices(len(likeness), 1)], 0)
     tree = hierarchy.linkage(distances, "average")
     numbers = hierarchy.fcluster(tree, 1 - _CLUSTER_CORRELATION, "distance")
-    features, clusters = describe(given)["feature"].to_numpy(), {}
+    features = describe(given)["feature"].to_numpy()
+    clusters: dict[str, str] = {}
     for number in np.unique(numbers):
         members = np.flatnonzero(numbers == number)
         centre = features[members[likeness[np.ix_(members, members)].sum(axis=0).argmax()]]
@@ -84,7 +85,8 @@ def _unselected(given: Output) -> Output:
 
 def _groups(plan: Plan, given: Output, clusters: dict[str, str]) -> dict[Item, Ints]:
     """The columns of everything whose importance is measured."""
-    table, groups = describe(given), {}
+    table = describe(given)
+    groups: dict[Item, Ints] = {}
     edges = stretch_edges(plan.axis)
     centres = ((table["start_ms"] + table["stop_ms"]) / 2).to_numpy()
     for start, stop in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
@@ -176,7 +178,7 @@ def _summarise(plan: Plan, name: str, results: list[Arrays]) -> pd.DataFrame:
     for index, ((repeat, fold), result) in enumerate(zip(plan.splits(), results, strict=True)):
         rows = np.array([number[item[:2]] for item in listed[index]], dtype=int)
         tested = np.flatnonzero(plan.assignment[repeat] == fold)
-        drops[np.ix_(rows, [0, 1], tested)] += result["drops"] / n_repeats
+        drops[np.ix_(rows, np.arange(2), tested)] += result["drops"] / n_repeats
         by_fold[rows, index] = result["drops"][:, 0] @ weights[tested] / weights[tested].sum()
         selected[rows, index], sizes[rows] = result["selected"], result["sizes"]
     importance, accuracy_drop = (drops @ weights).T

@@ -1,13 +1,12 @@
 """The classes of a study, checked before any long work."""
 
-import difflib
-
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import InputError
+from skabr.recordings.wording import nearest
 
 # One is tested, one is held out by the inner folds, and one is left to learn from.
 MIN_SUBJECTS_A_CLASS = 3
@@ -23,9 +22,7 @@ def column_named(meta: pd.DataFrame, name: str) -> str:
     same = [each for each in names if each.lower() == name.strip().lower()]
     if name in names or len(same) == 1:
         return name if name in names else same[0]
-    near = difflib.get_close_matches(name.lower(), names, n=1)
-    cure = f"Did you mean '{near[0]}'?" if near else "Name one of those."
-    raise InputError(f"There is no column '{name}'. The columns are {', '.join(names)}. {cure}")
+    raise InputError(f"There is no column '{name}'. {nearest(name, names)}")
 
 
 def as_text(column: pd.Series) -> NDArray[np.str_]:

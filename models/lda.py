@@ -7,8 +7,9 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skabr.features.measures.compiled import kernel
-from skabr.features.validation import Floats, require_number
+from skabr.features.validation import require_number
 from skabr.models.scoring import ABSENT, ScoreClassifier
+from skabr.recordings.axis import Floats
 from skabr.stats.permutation import Ints
 
 _ESTIMATE = -1.0
@@ -73,9 +74,11 @@ class ShrinkageLDA(ScoreClassifier):
         n_rows, n_features = centred.shape
         if n_features < n_rows:
             scatter = centred.T @ centred
-            return *_among_features(centred, scatter, labelings, n_classes, shrinkage), None
+            weights, offsets = _among_features(centred, scatter, labelings, n_classes, shrinkage)
+            return weights, offsets, None
         gram = centred @ centred.T
-        return *_among_rows(gram, n_features, labelings, n_classes, shrinkage), centred
+        weights, offsets = _among_rows(gram, n_features, labelings, n_classes, shrinkage)
+        return weights, offsets, centred
 
 
 @kernel(fastmath=True)
@@ -124,7 +127,7 @@ def _solve_in_place(matrix: Floats, targets: Floats) -> None:
     """Solve a positive definite system for each row of ``targets``, by Cholesky's method."""
     size = len(matrix)
     if size > 100:
-        matrix = np.linalg.cholesky(matrix).copy()
+        matrix[:] = np.linalg.cholesky(matrix)
     else:  # calling LAPACK takes longer than factoring a small matrix
         for j in range(size):
             for i in range(j, size):

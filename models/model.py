@@ -10,7 +10,6 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from skabr.features.validation import Floats
 from skabr.models.covariates import model_input
 from skabr.models.evaluation import sharpness_of
 from skabr.models.fitting import fit
@@ -20,7 +19,7 @@ from skabr.models.plan import Plan
 from skabr.models.procedures import Procedure
 from skabr.models.profile import feature_table, long_form
 from skabr.models.scoring import calibrated, class_scores
-from skabr.recordings.axis import Axis, axis_from_columns
+from skabr.recordings.axis import Axis, Floats, axis_from_columns
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import DataWarning, InputError
 from skabr.recordings.resampling import resample_onto

@@ -15,6 +15,7 @@ from skabr.models.lda import ShrinkageLDA
 from skabr.models.model import Model
 from skabr.models.splits import SubjectKFold
 from skabr.models.template import TemplateClassifier
+from skabr.models.trees import BOOSTED_TREE, TREE, trees_are_sound
 from skabr.recordings.axis import Axis
 from skabr.recordings.errors import InputError
 
@@ -24,8 +25,6 @@ _OURS = (
     *(Axis, BalancedNeighbors, Covariates, Deconfound, SelectBest, ShrinkageLDA, Standardize),
     *(SubjectKFold, TemplateClassifier),
 )
-# Parts of scikit-learn's forest and boosting that skops does not list itself.
-_THEIRS: tuple[str, ...] = ()
 
 
 def save_model(model: Model, path: str | Path) -> None:
@@ -59,13 +58,15 @@ def load_model(path: str | Path, *, trusted: Iterable[Any] = ()) -> Model:
         raise InputError(f"{path} does not exist. Give the model.skops of a result folder.")
     public = [getattr(skabr.features, name) for name in skabr.features.__all__]
     kinds = [*_OURS, *(each for each in public if isinstance(each, type)), *trusted]
-    names = [*_THEIRS, *(f"{kind.__module__}.{kind.__name__}" for kind in kinds)]
+    names = [TREE, BOOSTED_TREE, *(f"{kind.__module__}.{kind.__name__}" for kind in kinds)]
     not_a_model = f"{path} is damaged, or is not a model of skabr. Run the study again to get one."
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > _MAX_UNPACKED_BYTES:
                 raise ValueError("too large")
         content = skops.io.load(path, trusted=names)
+        if not trees_are_sound(content):
+            raise ValueError("a tree leads out of bounds")
         version = int(content["format_version"])
     except UntrustedTypesFoundException as error:
         foreign = sorted(set(skops.io.get_untrusted_types(file=path)) - set(names))

@@ -5,8 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import fft, stats
 
-from skabr.features.validation import Floats
-from skabr.recordings.axis import Axis
+from skabr.recordings.axis import Axis, Floats
 
 _BAND_EDGES_HZ = (0, 100, 200, 400, 800, 1600, np.inf)
 _MAX_LAG_MS = 1.0

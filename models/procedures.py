@@ -14,12 +14,12 @@ from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline
 
-from skabr.features.validation import Floats
 from skabr.models.fitting import fit
 from skabr.models.folds import Fold
-from skabr.models.graph import Graph, Output, as_frame, step_key
+from skabr.models.graph import Graph, Node, Output, as_frame, step_key
 from skabr.models.lda import ShrinkageLDA
 from skabr.models.scoring import ABSENT, class_scores, merit
+from skabr.recordings.axis import Floats
 from skabr.stats.permutation import Ints
 
 
@@ -56,7 +56,8 @@ class Plain(Procedure):
 
     def __init__(self, name: str, estimator: Any, graph: Graph) -> None:
         self.name, self.estimator = name, estimator
-        self.node, self.classifier = graph.source, estimator
+        self.node: Node = graph.source
+        self.classifier = estimator
         while isinstance(self.classifier, Pipeline):
             *steps, (_, self.classifier) = self.classifier.steps
             for _, step in steps:

@@ -8,7 +8,7 @@ from scipy.special import log_softmax, softmax
 from scipy.stats import rankdata
 from sklearn.base import BaseEstimator, ClassifierMixin
 
-from skabr.features.validation import Floats
+from skabr.recordings.axis import Floats
 from skabr.stats.permutation import Ints
 
 # The score of a class that a shuffle left out of the training rows. Finite, so that sums stay so.

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from skabr.features.validation import Floats
-from skabr.recordings.axis import Axis
+from skabr.recordings.axis import Axis, Floats
 
 _MOST_STRETCHES = 25
 

@@ -5,9 +5,9 @@ import hashlib
 import numpy as np
 import pandas as pd
 
-from skabr.features.validation import Floats
 from skabr.models.plan import AUTO, Plan
 from skabr.models.scoring import balanced_accuracy, balanced_weights, mean_auc
+from skabr.recordings.axis import Floats
 from skabr.stats.intervals import subject_interval
 from skabr.stats.permutation import Ints, permutation_p
 

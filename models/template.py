@@ -10,9 +10,9 @@ from scipy.ndimage import uniform_filter1d
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, column_or_1d
 
-from skabr.features.validation import Floats, check_waveforms, require_number, require_samples
+from skabr.features.validation import check_waveforms, require_number, require_samples
 from skabr.models.scoring import ABSENT, ScoreClassifier
-from skabr.recordings.axis import Axis
+from skabr.recordings.axis import Axis, Floats
 from skabr.stats.permutation import Ints
 
 Spectra = NDArray[np.complex128]

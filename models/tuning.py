@@ -109,7 +109,8 @@ class Search(Procedure):
             sampler = optuna.samplers.TPESampler(seed=self.seed, n_startup_trials=n_random)
         study = optuna.create_study(direction="maximize", sampler=sampler)
         optuna.logging.set_verbosity(verbosity)
-        tried, log, refusal = [], [], None
+        log: list[dict[str, Any]] = []
+        tried, refusal = [], None
         for number in range(self.tuned.n_trials):
             trial = study.ask()
             params = {key: _suggest(trial, key, each) for key, each in self.tuned.space.items()}

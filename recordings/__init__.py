@@ -7,8 +7,9 @@ from skabr.recordings.errors import DataWarning, InputError
 from skabr.recordings.public import load_human_syllables
 from skabr.recordings.quality import check_quality
 from skabr.recordings.reading import combined_responses, read
-from skabr.recordings.simulator import simulate, synthesize
+from skabr.recordings.simulator import simulate, simulate_trace, synthesize
 from skabr.recordings.stimulus import Stimulus, read_stimulus
+from skabr.recordings.sweeps import Sweeps, Trace
 
 __all__ = [
     "Axis",
@@ -16,6 +17,8 @@ __all__ = [
     "InputError",
     "Recordings",
     "Stimulus",
+    "Sweeps",
+    "Trace",
     "check_quality",
     "combined_responses",
     "from_mne",
@@ -23,5 +26,6 @@ __all__ = [
     "read",
     "read_stimulus",
     "simulate",
+    "simulate_trace",
     "synthesize",
 ]

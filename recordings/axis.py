@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from skabr.recordings.errors import InputError
 
+Floats = NDArray[np.float64]
+
 # Rounded times stray from the true grid, but a missing sample strays by half a period or more.
 _MAX_STRAY_PERIODS = 0.3
 _SAME_AXIS_PERIODS = 0.1
@@ -32,7 +34,7 @@ class Axis:
         return self.start_ms + (self.n_samples - 1) * self.period_ms
 
     @property
-    def times(self) -> NDArray[np.float64]:
+    def times(self) -> Floats:
         # Rounding keeps labels readable (0.2, not 0.19999999999999929); adding 0.0 removes -0.0.
         exact = self.start_ms + np.arange(self.n_samples) * self.period_ms
         return np.asarray(exact.round(9) + 0.0, dtype=np.float64)

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from skabr.recordings.axis import Axis
+from skabr.recordings.axis import Axis, Floats
 from skabr.recordings.container import Recordings
-from skabr.recordings.formats.block import Floats
 from skabr.recordings.formats.units import PLAUSIBLE_RMS
 
 Findings = Iterator[tuple[int, str, str]]

@@ -12,13 +12,14 @@ import pandas as pd
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import DataWarning
 from skabr.recordings.formats import collection
-from skabr.recordings.formats.block import Block, Doubt, listed, naming
+from skabr.recordings.formats.block import Block, Doubt, naming
 from skabr.recordings.formats.detect import Format, Manifest, detect, read_file
 from skabr.recordings.formats.labels import unify_spellings
 from skabr.recordings.formats.merging import on_one_axis
 from skabr.recordings.formats.options import Options, parse_options
 from skabr.recordings.formats.selection import PLACES, chosen, combined_rows, only
 from skabr.recordings.public import HUMAN_SYLLABLES, load_human_syllables
+from skabr.recordings.wording import listed
 
 # The formats that an option can affect; any other option affects all.
 _SCOPE = {

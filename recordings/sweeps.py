@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
-from skabr.recordings.axis import Axis
+from skabr.recordings.axis import Axis, Floats
 from skabr.recordings.errors import InputError
 from skabr.recordings.parameters import require_range
 
-Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
 # The weights of the averages of the positive and the negative polarity.

@@ -1,12 +1,11 @@
 """The uncertainty of a cross-validated balanced accuracy, with the subject as the unit."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import stats
 
+from skabr.stats.cells import Floats
 from skabr.stats.permutation import codes_of
-
-Floats = NDArray[np.float64]
 
 # Each subject is tested by models that the others trained, and trains theirs in turn. That adds
 # about as much covariance between subjects as there is variance. Nadeau and Bengio's (2003)

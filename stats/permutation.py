@@ -22,7 +22,7 @@ def _cells(labels: ArrayLike, subjects: ArrayLike) -> tuple[Ints, Ints, Ints]:
 
 
 def design_of(labels: ArrayLike, subjects: ArrayLike) -> Design:
-    """``"within"`` if every subject has several labels, ``"between"`` if none has, or ``"mixed"``."""
+    """``"within"`` if all subjects have several labels, ``"between"`` if none, or ``"mixed"``."""
     has_several = np.bincount(_cells(labels, subjects)[0]) > 1
     return "within" if has_several.all() else "mixed" if has_several.any() else "between"
 

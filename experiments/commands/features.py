@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -39,11 +39,11 @@ def features(
     from skabr.experiments.recipe import families_of, preprocessing_of
     from skabr.experiments.resources import local_resources
     from skabr.experiments.spreadsheet import write_csv
-    from skabr.experiments.steps import nearest
     from skabr.experiments.study_file import load_study
     from skabr.models.pipelines import PIPELINES
     from skabr.models.profile import feature_table, fit_extractors, long_form, needs_labels
     from skabr.recordings.errors import InputError
+    from skabr.recordings.wording import nearest
 
     config = load_study(study, parse_settings(settings) | {"data": path})
     data, _ = study_data(config, None)
@@ -53,7 +53,7 @@ def features(
     names = (
         only.split(",") if only else [*_DEFAULT_FAMILIES, *sorted(known.keys() & config.features)]
     )
-    families = {}
+    families: dict[str, Any] = {}
     for name in map(str.strip, names):
         if name not in groups:
             raise InputError(f"There is no table of features for '{name}'. {nearest(name, groups)}")

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from skabr.experiments.commands.options import Overwrite, require_free
+
 
 def simulate(
     cohort: Annotated[
@@ -27,9 +29,7 @@ def simulate(
         float | None, typer.Option(help="Sampling rate in Hz.", show_default="as in the paper")
     ] = None,
     seed: Annotated[int, typer.Option(help="The same seed gives the same people.")] = 0,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace the file if it exists.")
-    ] = False,
+    overwrite: Overwrite = False,
 ) -> None:
     """Write the responses of a simulated study, one a row, in microvolts.
 
@@ -44,8 +44,7 @@ def simulate(
     path = out or Path(f"simulated-{cohort}.csv")
     if path.is_dir() or path.suffix.lower() != ".csv":
         raise InputError(f"--out is {path}. Give the name of a file that ends in .csv.")
-    if path.exists() and not overwrite:
-        raise InputError(f"{path} exists. Choose another --out, or add --overwrite.")
+    require_free(path, overwrite)
     data = simulator.simulate(
         cohort, n_subjects=subjects, effect=effect, n_sweeps=sweeps, sfreq=sfreq, seed=seed
     )

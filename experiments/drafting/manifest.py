@@ -7,10 +7,11 @@ import pandas as pd
 
 from skabr.experiments.drafting.names import known_subjects, labels_in, subjects_and_labels
 from skabr.recordings.errors import InputError
-from skabr.recordings.formats.block import Block, listed
+from skabr.recordings.formats.block import Block
 from skabr.recordings.formats.collection import files_in, folder_entries, read_subject_table
 from skabr.recordings.formats.detect import Manifest, NoResponses, detect, read_file
 from skabr.recordings.formats.options import Options
+from skabr.recordings.wording import listed
 
 _FROM_HEADERS = ["stimulus", "ear", "level_db"]
 

@@ -16,13 +16,13 @@ from skabr.experiments.drafting.manifest import (
     subject_table,
     survey,
 )
-from skabr.experiments.inspection import counted
 from skabr.experiments.spreadsheet import write_csv
 from skabr.recordings.errors import DataWarning, InputError
-from skabr.recordings.formats.block import listed, naming
+from skabr.recordings.formats.block import naming
 from skabr.recordings.formats.labels import column_name
-from skabr.recordings.formats.options import nearest, parse_options
+from skabr.recordings.formats.options import parse_options
 from skabr.recordings.reading import read
+from skabr.recordings.wording import counted, listed, nearest
 
 _LIKELY_TARGETS = ("group", "diagnosis", "class", "condition", "syllable", "stimulus", "label")
 _NEVER_TARGETS = ("file", "subject", "record", "bank", "channel", "sweeps", "simulated")

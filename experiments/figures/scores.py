@@ -1,5 +1,7 @@
 """Figures of cross-validated scores."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -57,13 +59,18 @@ def plot_confusion(predictions: pd.DataFrame, pipeline: str, ax: Axes | None = N
         size = min(9, 45 / len(classes))
         ax.text(column, row, f"{share:.0%}", ha="center", va="center", color=colour, size=size)
     names = [literal(name) for name in classes]
-    crowded = len(classes) * max(map(len, classes)) > 24
-    slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-    ax.set_xticks(range(len(names)), names, **slant)
+    ax.set_xticks(range(len(names)), names)
+    if is_crowded(classes):
+        ax.tick_params("x", labelrotation=40, labelrotation_mode="xtick")
     ax.set_yticks(range(len(names)), names)
     ax.set(xlabel="Predicted class", ylabel="True class")
     ax.spines[:].set_visible(False)
     return ax
+
+
+def is_crowded(classes: Sequence[str]) -> bool:
+    """Whether the names are too many or too long to stand side by side under a small figure."""
+    return len(classes) > 4 or len(classes) * max(map(len, classes)) > 24
 
 
 def plot_roc(predictions: pd.DataFrame, pipeline: str, ax: Axes | None = None) -> Axes:
@@ -88,8 +95,9 @@ def plot_calibration(predictions: pd.DataFrame, pipeline: str, ax: Axes | None =
     # The probabilities take the classes as equally common, so the responses must count so too.
     weight = np.repeat(1 / rows["true"].map(rows["true"].value_counts()).to_numpy(), len(classes))
     bins = np.minimum((stated * _CALIBRATION_BINS).astype(int), _CALIBRATION_BINS - 1)
-    mass, x, y = (np.bincount(bins, weight * each) for each in (1, stated, came_true))
-    x, y, mass = x[mass > 0] / mass[mass > 0], y[mass > 0] / mass[mass > 0], mass[mass > 0]
+    sums = np.array([np.bincount(bins, weight * each) for each in (1, stated, came_true)])
+    mass, *totals = sums[:, sums[0] > 0]
+    x, y = totals / mass
     ax.plot(x, y, color=NEUTRAL)
     ax.scatter(x, y, s=8 + 160 * mass / mass.sum(), color=NEUTRAL, clip_on=False)
     _unit_square(ax, "Stated probability", "Share that came true")

@@ -9,9 +9,9 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
 from skabr.experiments.figures.groups import plot_by_class, plot_effect_sizes
-from skabr.experiments.papers import classes
-from skabr.experiments.papers.classes import effect_text, listed, p_text
+from skabr.experiments.papers.classes import require_classes
 from skabr.experiments.papers.findings import Findings
+from skabr.experiments.phrases import NO_PROOF_OF_SAMENESS, describe_design, effect_text, p_text
 from skabr.experiments.sections import Plot, Section, Table
 from skabr.features.complexity import DFA, HurstRS
 from skabr.features.fractal import BoxCountingDimension
@@ -19,6 +19,7 @@ from skabr.features.peaks import DA40_LATENCIES_MS, PeakLatencies
 from skabr.features.preprocessing.filters import Smooth
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import InputError
+from skabr.recordings.wording import counted, listed
 from skabr.stats.assumptions import levene_tests, normality_tests
 from skabr.stats.cells import ALPHA, Cells, moments
 from skabr.stats.groups import pairwise_tests, sound_tests, with_fdr
@@ -103,7 +104,7 @@ def analyse(
         _answer_text(cells, distinct),
         _family_text(distinct),
         _published_text(published, assumed),
-        f"{_method_text(steps, settings)} {classes.describe_design(data, target)}",
+        f"{_method_text(steps, settings)} {describe_design(data, target)}",
         _effects_plot(distinct),
         *_test_tables(cells, sound, published, settings.brief),
     ]
@@ -119,7 +120,7 @@ def analyse(
 
 
 def _prepare(data: Recordings, target: str | None, settings: FractalGroupsSettings) -> _Steps:
-    classes.require_classes(data, target)
+    require_classes(data, target)
     one = data.waveforms.iloc[:1]
     smooth = Smooth(settings.smooth_ms).fit(one) if settings.smooth_ms else None
     fractal = [BoxCountingDimension(settings.n_levels), HurstRS(), DFA()]
@@ -208,11 +209,11 @@ def _answer_text(cells: Cells, sound: pd.DataFrame) -> str:
     if tested.empty:
         return "No measure could be tested: each is constant, or undefined in most responses."
     passed = tested[tested["p_corrected"] < ALPHA]
-    allowing = f"After allowing for the {classes.counted(len(tested), 'measure')} tested"
+    allowing = f"After allowing for the {counted(len(tested), 'measure')} tested"
     best = f"the {_name(tested.index[0])} ({_evidence(cells, tested.iloc[0])})"
     if passed.empty:
         text = (
-            f"{allowing}, none differs between the classes. {classes.NO_PROOF_OF_SAMENESS} "
+            f"{allowing}, none differs between the classes. {NO_PROOF_OF_SAMENESS} "
             f"The nearest is {best}."
         )
     elif len(passed) == 1:
@@ -228,7 +229,7 @@ def _named(features: pd.Index) -> str:
     names = [f"the {_NAMES[name]}" for name in features if name in _NAMES]
     if waves := [name.removeprefix(_LATENCY) for name in features if name not in _NAMES]:
         noun = "latency of wave" if len(waves) == 1 else "latencies of waves"
-        names.append(f"the {noun} {listed(waves, most=8)}")
+        names.append(f"the {noun} {listed(waves)}")
     return listed(names)
 
 

@@ -20,7 +20,7 @@ from skabr.features.measures.fluctuation import polynomial_fluctuations
 from skabr.features.measures.surrogates import SurrogateTest, surrogate_test
 from skabr.features.multifractal import MFDFA, faint_rows
 from skabr.features.preprocessing.detrend import AdaptiveDetrend, EMDDetrend, SVDDetrend
-from skabr.features.validation import Floats
+from skabr.recordings.axis import Floats
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import DataWarning, InputError
 from skabr.stats.cells import Cells

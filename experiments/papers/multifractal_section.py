@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from skabr.experiments.figures import multifractal as figures
-from skabr.experiments.papers.classes import counted, effect_text, listed, p_text
+from skabr.experiments.phrases import effect_text, p_text
 from skabr.experiments.sections import Plot, Table
 from skabr.features.measures.crossover import Regimes
 from skabr.features.measures.multifractal import RISE_TOLERANCE
 from skabr.features.measures.surrogates import SurrogateTest
 from skabr.features.multifractal import FAINT_ADVICE, MFDFA
-from skabr.features.validation import Floats
+from skabr.recordings.axis import Floats
 from skabr.recordings.container import Recordings
+from skabr.recordings.wording import counted, listed
 from skabr.stats.cells import ALPHA
 
 PLAIN = "plain"
@@ -111,7 +112,7 @@ def describe_surrogates(table: Table) -> str:
 def describe_doubts(flat: Any, any_faint: bool, plain: Scaling) -> str:
     text = []
     if len(flat):
-        text.append(f"Left out as flat: row {listed(map(str, flat))} (counted from 0).")
+        text.append(f"Left out as flat: row {listed(flat)} (counted from 0).")
     if any_faint:
         text.append(f"At least one response {FAINT_ADVICE}")
     if padded := int(np.count_nonzero(plain.fit.spectrum.flat_share)):

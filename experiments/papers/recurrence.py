@@ -10,10 +10,11 @@ from pydantic import BaseModel, ConfigDict, Field
 from skabr.experiments.figures.averages import plot_class_curves
 from skabr.experiments.figures.groups import plot_post_hoc
 from skabr.experiments.figures.recurrence import WINDOW_LABEL, plot_window_p_values
-from skabr.experiments.papers import classes
+from skabr.experiments.papers.classes import require_classes
 from skabr.experiments.papers.embedding import describe_embedding
 from skabr.experiments.papers.findings import Findings
 from skabr.experiments.papers.window_text import WindowTests, published_text, sound_text
+from skabr.experiments.phrases import describe_design
 from skabr.experiments.sections import Plot, Section, Table
 from skabr.features.recurrence import WindowedRQA
 from skabr.recordings.container import Recordings
@@ -59,7 +60,7 @@ class RecurrenceSettings(BaseModel):
 
 def check(data: Recordings, target: str | None, settings: RecurrenceSettings) -> None:
     """Raise `InputError` if the analysis cannot run on these data."""
-    classes.require_classes(data, target)
+    require_classes(data, target)
     rqa = _quantifier(settings)
     # Estimating the dimension is slow, and it is capped so that it fits the window.
     rqa.set_params(dimension=1 if rqa.dimension == "auto" else rqa.dimension).fit(data.waveforms)
@@ -69,7 +70,7 @@ def analyse(
     data: Recordings, target: str, settings: RecurrenceSettings, *, seed: int = 0, n_jobs: int = 1
 ) -> Findings:
     """Compare the classes in T2 in each window, as published and corrected."""
-    classes.require_classes(data, target)
+    require_classes(data, target)
     rqa = _quantifier(settings).fit(data.waveforms)
     t2 = pd.DataFrame(
         np.asarray(rqa.transform(data.waveforms)), columns=rqa.get_feature_names_out()
@@ -81,9 +82,7 @@ def analyse(
     shapiro = normality_tests(cells, "Shapiro-Wilk")
     every = [tests.sound, tests.pairs, shapiro, tidy_tests(published, as_published=True)]
     label = f"Recurrence time T2 ({settings.units})"
-    parts: list[str | Table | Plot] = [
-        f"{_method_text(rqa)} {classes.describe_design(data, target)}"
-    ]
+    parts: list[str | Table | Plot] = [f"{_method_text(rqa)} {describe_design(data, target)}"]
     if tests.sound["p_value"].isna().all():
         parts.insert(0, "T2 could not be tested: it is undefined or constant in every window.")
     else:

@@ -7,13 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components
 
-from skabr.experiments.papers.classes import (
-    NO_PROOF_OF_SAMENESS,
-    counted,
-    effect_text,
-    listed,
-    p_text,
-)
+from skabr.experiments.phrases import NO_PROOF_OF_SAMENESS, effect_text, p_text
+from skabr.recordings.wording import counted, listed
 from skabr.stats.cells import ALPHA, Cells, Floats
 
 

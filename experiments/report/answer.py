@@ -5,7 +5,8 @@ from typing import Any
 import pandas as pd
 
 from skabr.experiments.outcome import Classification, Outcome
-from skabr.experiments.papers.classes import listed, p_text
+from skabr.experiments.phrases import p_text
+from skabr.recordings.wording import listed
 
 ALPHA = 0.05
 _FEW_SUBJECTS = 10

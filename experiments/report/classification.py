@@ -6,6 +6,7 @@ import pandas as pd
 
 from skabr.experiments.figures.importance import plot_importance, plot_importance_over_time
 from skabr.experiments.figures.scores import (
+    is_crowded,
     plot_calibration,
     plot_comparisons,
     plot_confusion,
@@ -15,11 +16,11 @@ from skabr.experiments.figures.scores import (
     plot_time_course,
 )
 from skabr.experiments.outcome import Classification
-from skabr.experiments.papers.classes import listed
 from skabr.experiments.report.answer import ALPHA, headline
 from skabr.experiments.sections import Plot, Section, Table
 from skabr.models.model import DISCLAIMER
 from skabr.recordings.container import Recordings
+from skabr.recordings.wording import listed
 
 Parts = list[str | Table | Plot]
 
@@ -75,8 +76,9 @@ def scores_section(found: Classification) -> Section:
         partial(plot, *held_out, top.pipeline)
         for plot in (plot_confusion, plot_roc, plot_calibration)
     )
-    caption = f"Confusion (left) and ROC curves (right) of '{top.pipeline}' on held-out responses."
-    parts.append(Plot("confusion_roc", caption, [confusion, roc], columns=2, panel_height=2.9))
+    caption = f"Confusion and ROC curves of '{top.pipeline}' on held-out responses."
+    layout = (1, 3.8) if is_crowded(model.classes) else (2, 2.9)
+    parts.append(Plot("confusion_roc", caption, [confusion, roc], *layout))
     panels = [calibration]
     caption = (
         f"Calibration of '{top.pipeline}': honest probabilities lie on the diagonal, and a larger "

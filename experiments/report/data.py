@@ -6,15 +6,11 @@ import pandas as pd
 
 from skabr.experiments.figures.averages import plot_grand_averages
 from skabr.experiments.outcome import Outcome
+from skabr.experiments.phrases import DESIGNS
 from skabr.experiments.sections import Plot, Section, Table
 from skabr.stats.permutation import design_of
 
 _MOST_OF_A_KIND = 5
-_DESIGNS = {
-    "within": "Every subject has responses of several classes.",
-    "between": "Each subject belongs to one class.",
-    "mixed": "Some subjects have responses of several classes, and others of one.",
-}
 
 
 def data_section(outcome: Outcome) -> Section:
@@ -23,7 +19,7 @@ def data_section(outcome: Outcome) -> Section:
     summary = f"{len(data)} responses of {subjects.nunique()} subjects, each with {data.axis}."
     parts: list[str | Table | Plot] = []
     if target:
-        summary += f" {_DESIGNS[design_of(data.meta[target], subjects)]}"
+        summary += f" {DESIGNS[design_of(data.meta[target], subjects)]}"
         counts = subjects.groupby(data.meta[target].to_numpy()).agg(["nunique", "size"])
         table = pd.DataFrame(
             {"class": counts.index, "subjects": counts["nunique"], "responses": counts["size"]}

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from skabr.experiments.outcome import Classification, Outcome
-from skabr.experiments.papers.classes import listed
 from skabr.experiments.sections import Section
 from skabr.experiments.study import PipelineSettings, Study
+from skabr.recordings.wording import listed
 from skabr.stats.permutation import design_of
 
 _REFERENCES = {
@@ -80,7 +80,7 @@ def methods_sections(outcome: Outcome, versions: Mapping[str, str]) -> list[Sect
         f"Preprocessing was {', then '.join(steps)}." if steps else ""
     )
     families = [
-        f"The feature family '{name}' was {listed([_step(step) for step in family])}."
+        f"The feature family '{name}' was {listed([_step(step) for step in family], None)}."
         for name, family in study.features.items()
     ]
     paragraphs = [opening, " ".join(families)]
@@ -133,7 +133,7 @@ def _pipelines(outcome: Outcome) -> str:
     for spec in study.pipelines or ():
         by_classifier.setdefault(_step(spec.classifier or {}), []).append(_inputs(spec))
     sentences = [
-        f"We applied {classifier} to {listed(inputs)}."
+        f"We applied {classifier} to {listed(inputs, None)}."
         for classifier, inputs in by_classifier.items()
     ]
     if study.features:
@@ -142,9 +142,9 @@ def _pipelines(outcome: Outcome) -> str:
             "a pipeline was given the same total variance."
         )
     if study.confounds:
-        sentences.append(f"The linear effect of {listed(study.confounds)} was regressed out.")
+        sentences.append(f"The linear effect of {listed(study.confounds, None)} was regressed out.")
     sentences += [
-        f"In '{spec.name}', {listed(list(spec.tune))} were tuned in {spec.trials} trials of Optuna "
+        f"In '{spec.name}', {listed(spec.tune, None)} were tuned in {spec.trials} trials of Optuna "
         f"(Akiba et al., 2019) on {study.cv.inner_folds} inner folds."
         for spec in study.pipelines or ()
         if spec.tune

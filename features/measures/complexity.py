@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from skabr.features.measures.libraries import import_quietly
-from skabr.features.measures.scaling import Floats, fit_line
+from skabr.features.measures.scaling import fit_line
+from skabr.recordings.axis import Floats
 
 _GRID = 2.0**-32
 _FEWEST_PAIRS = 10

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from skabr.recordings.axis import Floats
 
 # A part with less than this share of the variance is silence or padding, and has no correlation.
 _SILENT = 1e-9
@@ -34,7 +34,7 @@ def vertex(curves: Floats, index: NDArray[np.intp]) -> tuple[Floats, Floats]:
     bend = 2 * top - left - right
     inside = (index > 0) & (index < last) & (bend > 0)
     offset = np.divide(right - left, 2 * bend, out=np.zeros(len(rows)), where=inside)
-    return index + offset, np.where(inside, top + offset * (right - left) / 4, top)
+    return offset + index, np.where(inside, top + offset * (right - left) / 4, top)
 
 
 def track_pitch(

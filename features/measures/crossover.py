@@ -6,7 +6,8 @@ import numpy as np
 
 from skabr.features.measures.fluctuation import Fluctuations
 from skabr.features.measures.multifractal import MultifractalSpectrum, fit_spectrum
-from skabr.features.measures.scaling import Floats, Line, fit_crossover, fit_line
+from skabr.features.measures.scaling import Line, fit_crossover, fit_line
+from skabr.recordings.axis import Floats
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from skabr.features.measures.scaling import Floats, fit_line
+from skabr.features.measures.scaling import fit_line
+from skabr.recordings.axis import Floats
 
 # In boxes: a curve that touches a grid line by no more than rounding does not enter the next box.
 _TOUCH = 1e-9

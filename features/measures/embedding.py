@@ -8,11 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 from scipy import fft
 from scipy.spatial import KDTree
 
-Floats = NDArray[np.float64]
+from skabr.recordings.axis import Floats
 
 MAX_DIMENSION = 10
 _FALSE_RATIO = 10.0

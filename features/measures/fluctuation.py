@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from skabr.features.measures.compiled import kernel
-from skabr.features.measures.scaling import Floats, as_rows, polynomial_basis
+from skabr.features.measures.scaling import as_rows, polynomial_basis
+from skabr.recordings.axis import Floats
 from skabr.recordings.errors import InputError
 
 # A segment is flat if its RMS is this small beside that of all the segments of its length,

@@ -12,7 +12,8 @@ from skabr.features.measures.fluctuation import (
     moving_average_fluctuations,
     polynomial_fluctuations,
 )
-from skabr.features.measures.scaling import Floats, fit_line
+from skabr.features.measures.scaling import fit_line
+from skabr.recordings.axis import Floats
 from skabr.recordings.errors import DataWarning
 
 # In theory h(q) never rises. A smaller rise than this is the estimator's noise.

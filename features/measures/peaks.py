@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skabr.features.measures.compiled import kernel
+from skabr.recordings.axis import Floats
 
-Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 
 

@@ -14,7 +14,7 @@ from scipy.spatial.distance import cdist
 
 from skabr.features.measures import recurrence_lines as lines
 from skabr.features.measures import recurrence_plots as drawing
-from skabr.features.measures.embedding import Floats, embed
+from skabr.features.measures.embedding import embed
 from skabr.features.measures.recurrence_bits import (
     EUCLIDEAN,
     MANHATTAN,
@@ -24,6 +24,7 @@ from skabr.features.measures.recurrence_bits import (
     unpack,
 )
 from skabr.features.measures.recurrence_lines import Counts
+from skabr.recordings.axis import Floats
 
 _DIAGONAL = ("det", "l", "lmax", "entr")
 _VERTICAL = ("lam", "tt", "vmax", "t1", "t2", "rte")

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skabr.features.measures.compiled import kernel
-from skabr.features.measures.embedding import Floats
+from skabr.recordings.axis import Floats
 
 Singles = NDArray[np.float32]
 

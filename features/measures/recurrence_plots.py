@@ -23,8 +23,7 @@ from skabr.features.measures.recurrence_bits import (
     lowest_bit,
     store_keys,
 )
-
-Floats = NDArray[np.float64]
+from skabr.recordings.axis import Floats
 
 _LARGEST_KEY = 32_000
 _MAX_STATES_KEPT = 4096  # beyond this, keys are computed afresh at each use to save memory
@@ -167,7 +166,7 @@ def _sift(
             n_sure += count_bits(sure)
             inside = ALL
         slot = slot + 1 if slot + 1 < keys.n_slots else 0
-    return n_sure, np.int64(n_listed)
+    return n_sure, int(np.int64(n_listed))
 
 
 @kernel(inline="always")

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from skabr.recordings.axis import Floats
 from skabr.recordings.errors import InputError
-
-Floats = NDArray[np.float64]
 
 MIN_SCALES_A_SIDE = 4
 _KNOTS = 256

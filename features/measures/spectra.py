@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
-Floats = NDArray[np.float64]
+from skabr.recordings.axis import Floats
 
 
 def band_amplitudes(

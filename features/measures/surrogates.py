@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skabr.features.measures.scaling import Floats, as_rows
+from skabr.features.measures.scaling import as_rows
+from skabr.recordings.axis import Floats
 from skabr.recordings.errors import InputError
 
 _IAAFT_ROUNDS = 100

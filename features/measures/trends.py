@@ -4,7 +4,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from skabr.features.measures.libraries import import_quietly
-from skabr.features.measures.scaling import Floats, polynomial_basis
+from skabr.features.measures.scaling import polynomial_basis
+from skabr.recordings.axis import Floats
 
 
 def adaptive_trend(series: Floats, half_window: int, order: int) -> Floats:

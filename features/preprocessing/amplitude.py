@@ -6,7 +6,8 @@ import numpy as np
 
 from skabr.features.base import WaveformTransformer, flat_rows
 from skabr.features.stretch import checked_stretch, samples_before_onset
-from skabr.features.validation import Floats, require_choice, require_number
+from skabr.features.validation import require_choice, require_number
+from skabr.recordings.axis import Floats
 
 
 class Baseline(WaveformTransformer):

@@ -6,7 +6,8 @@ import numpy as np
 
 from skabr.features.base import WaveformTransformer, flat_rows
 from skabr.features.measures import trends
-from skabr.features.validation import Floats, require_choice, require_number, require_samples
+from skabr.features.validation import require_choice, require_number, require_samples
+from skabr.recordings.axis import Floats
 from skabr.recordings.errors import InputError
 
 # The eigenvectors of a longer window take many seconds for each response.

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import ndimage, signal
 
 from skabr.features.base import WaveformTransformer, flat_rows
-from skabr.features.validation import Floats, require_choice, require_number, require_samples
+from skabr.features.validation import require_choice, require_number, require_samples
+from skabr.recordings.axis import Floats
 from skabr.recordings.errors import InputError
 
 _USUAL_HIGH_HZ = 2000.0

@@ -3,11 +3,11 @@
 from typing import Any
 
 from skabr.features.base import WaveformTransformer
-from skabr.features.measures import interpolation
 from skabr.features.stretch import checked_stretch
-from skabr.features.validation import Floats, require_number
-from skabr.recordings.axis import Axis
+from skabr.features.validation import require_number
+from skabr.recordings.axis import Axis, Floats
 from skabr.recordings.errors import InputError
+from skabr.recordings.resampling import resample, resampled_length
 
 
 class TimeAxis(WaveformTransformer):
@@ -97,8 +97,8 @@ class Resample(WaveformTransformer):
             )
 
     def _transform(self, values: Floats) -> Floats:
-        return interpolation.resample(values, self.step_)
+        return resample(values, self.step_)
 
     def _output_axis(self) -> Axis:
-        n_samples = interpolation.resampled_length(self.axis_.n_samples, self.step_)
+        n_samples = resampled_length(self.axis_.n_samples, self.step_)
         return Axis(self.axis_.start_ms, float(self.sfreq), n_samples)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from skabr.recordings.axis import Floats
 from skabr.recordings.continuous.source import (
     MAX_CHANNELS,
     MAX_TRIGGERS,
@@ -16,7 +17,7 @@ from skabr.recordings.continuous.source import (
     quietly,
 )
 from skabr.recordings.errors import InputError
-from skabr.recordings.sweeps import Floats, Integers
+from skabr.recordings.sweeps import Integers
 
 _KIND = "g.tec"
 _SAMPLES = "RawData/Samples"

@@ -1,6 +1,5 @@
 """The options for raw EEG, checked before any file is opened."""
 
-import difflib
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
@@ -9,6 +8,7 @@ from typing import Any, Self
 from skabr.recordings.errors import InputError
 from skabr.recordings.parameters import require_range
 from skabr.recordings.sweeps import Epoching, require_combination
+from skabr.recordings.wording import nearest
 
 # For each stimulus, the polarity of each of its trigger codes.
 TriggerMap = dict[str, dict[str, int]]
@@ -41,9 +41,7 @@ class Options:
     @classmethod
     def parse(cls, given: Mapping[str, Any]) -> Self:
         for name in sorted(given.keys() - OPTION_NAMES):
-            close = difflib.get_close_matches(name, OPTION_NAMES, n=1)
-            cure = f"Did you mean {close[0]!r}?" if close else f"Use {', '.join(OPTION_NAMES)}."
-            raise InputError(f"Raw EEG takes no option {name!r}. {cure}")
+            raise InputError(f"Raw EEG takes no option {name!r}. {nearest(name, OPTION_NAMES)}")
         epoching = Epoching(**{name: given[name] for name in EPOCHING if name in given})
         others = {name: value for name, value in given.items() if name not in EPOCHING}
         return cls(**others, epoching=epoching, given=tuple(given))

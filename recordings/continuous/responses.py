@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from skabr.recordings import sweeps
-from skabr.recordings.axis import Axis
+from skabr.recordings.axis import Axis, Floats
 from skabr.recordings.container import Recordings
 from skabr.recordings.continuous.formats import open_source
 from skabr.recordings.continuous.options import EPOCHING, Options, TriggerMap, as_list
 from skabr.recordings.continuous.source import Continuous, Epoched, Source, from_object
 from skabr.recordings.errors import DataWarning, InputError
-from skabr.recordings.sweeps import Floats, Sweeps
+from skabr.recordings.sweeps import Sweeps
 
 _CHUNK_VALUES = 2**20
 _MOST_LISTED = 40

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from skabr.recordings.axis import Floats
 from skabr.recordings.continuous.options import Options, trigger_code
 from skabr.recordings.errors import InputError
-from skabr.recordings.sweeps import BLOCK_SAMPLES, Floats, Integers
+from skabr.recordings.sweeps import BLOCK_SAMPLES, Integers
 
 MAX_CHANNELS = 4096
 MAX_TRIGGERS = 5_000_000

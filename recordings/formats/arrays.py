@@ -10,23 +10,21 @@ from zipfile import ZipFile
 import numpy as np
 from numpy.typing import NDArray
 
-from skabr.recordings.axis import Axis
+from skabr.recordings.axis import Axis, Floats
 from skabr.recordings.errors import InputError
 from skabr.recordings.formats.block import (
     MAX_BYTES,
     MAX_VALUES,
     Block,
-    Floats,
     check_size,
     check_unpacked_size,
-    listed,
     parsing,
 )
 from skabr.recordings.formats.grid import ZIP_MARK
 from skabr.recordings.formats.labels import find_subject, label_frame
 from skabr.recordings.formats.layout import is_time_name
 from skabr.recordings.formats.matlab import load_matlab
-from skabr.recordings.formats.options import MILLISECONDS_IN, Options, nearest
+from skabr.recordings.formats.options import MILLISECONDS_IN, Options
 from skabr.recordings.formats.units import (
     axis_without_times,
     microvolts,
@@ -34,6 +32,7 @@ from skabr.recordings.formats.units import (
     stated_unit,
     time_axis,
 )
+from skabr.recordings.wording import listed, nearest
 
 NPY_MARK = b"\x93NUMPY"
 Variables = dict[str, NDArray[Any]]

@@ -1,19 +1,15 @@
 """What a reader returns, and the limits that it keeps to."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from zipfile import ZipFile
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from skabr.recordings.axis import Axis
+from skabr.recordings.axis import Axis, Floats
 from skabr.recordings.errors import InputError
-
-Floats = NDArray[np.float64]
 
 MAX_BYTES = 2_000_000_000
 MAX_VALUES = 100_000_000
@@ -77,10 +73,3 @@ def parsing(kind: str) -> Iterator[None]:
         raise InputError(
             f"This {kind} is damaged or cut short. Copy it or save it again."
         ) from None
-
-
-def listed(names: Iterable[object], most: int = 8) -> str:
-    """The first few of some names, for a message."""
-    texts = [str(name) for name in names]
-    more = f" and {len(texts) - most} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + more

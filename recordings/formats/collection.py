@@ -10,13 +10,14 @@ from typing import Any
 import pandas as pd
 
 from skabr.recordings.errors import InputError
-from skabr.recordings.formats.block import Block, Doubt, check_size, listed, naming
+from skabr.recordings.formats.block import Block, Doubt, check_size, naming
 from skabr.recordings.formats.detect import Format, Manifest, detect, read_file
 from skabr.recordings.formats.grid import HEADER_ROWS, read_grids
 from skabr.recordings.formats.labels import clean, find_subject, folded, label_frame
 from skabr.recordings.formats.options import Options, with_changes
 from skabr.recordings.formats.pattern import NamePattern
 from skabr.recordings.formats.selection import PLACES, chosen
+from skabr.recordings.wording import listed
 
 MAX_FILES = 100_000
 # Columns of a manifest that are options for the file in their row.

@@ -10,7 +10,7 @@ from skabr.recordings.errors import InputError
 from skabr.recordings.formats import neuroscan
 from skabr.recordings.formats.arrays import NPY_MARK, read_arrays
 from skabr.recordings.formats.biologic import is_biologic, read_biologic
-from skabr.recordings.formats.block import MAX_BYTES, Block, check_size, listed, naming, parsing
+from skabr.recordings.formats.block import MAX_BYTES, Block, check_size, naming, parsing
 from skabr.recordings.formats.grid import ZIP_MARK, Grid, read_grids
 from skabr.recordings.formats.ihs import is_ihs, read_ihs
 from skabr.recordings.formats.labels import bare
@@ -18,6 +18,7 @@ from skabr.recordings.formats.layout import find_layout
 from skabr.recordings.formats.options import Options
 from skabr.recordings.formats.table import read_table
 from skabr.recordings.formats.text import decode_loosely, is_text
+from skabr.recordings.wording import listed
 
 Format = Literal["table", "arrays", "biologic", "ihs", "neuroscan", "continuous", "stimulus"]
 

@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 from skabr.recordings.errors import InputError
 from skabr.recordings.formats.block import MAX_VALUES, check_size, check_unpacked_size, parsing
 from skabr.recordings.formats.numbers import Cells
-from skabr.recordings.formats.options import Options, nearest
+from skabr.recordings.formats.options import Options
 from skabr.recordings.formats.text import Row, decode, find_delimiter, split_rows
+from skabr.recordings.wording import nearest
 
 TEXT = np.dtypes.StringDType()
 ZIP_MARK = b"PK\x03\x04"

@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from skabr.recordings.axis import Floats
 from skabr.recordings.errors import InputError
-from skabr.recordings.formats.block import Block, Floats
+from skabr.recordings.formats.block import Block
 from skabr.recordings.formats.grid import to_grid
 from skabr.recordings.formats.labels import bare
 from skabr.recordings.formats.numbers import number, samples

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from skabr.recordings.errors import InputError
-from skabr.recordings.formats.block import Doubt, listed
+from skabr.recordings.formats.block import Doubt
 from skabr.recordings.formats.grid import TEXT
 from skabr.recordings.formats.numbers import decimal_sign, numbers
-from skabr.recordings.formats.options import Options, nearest
+from skabr.recordings.formats.options import Options
+from skabr.recordings.wording import listed, nearest
 
 WAVES = "VACDEFO"
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from skabr.recordings.formats.block import Floats
+from skabr.recordings.axis import Floats
 from skabr.recordings.formats.grid import HEADER_ROWS, Grid
 from skabr.recordings.formats.labels import bare, clean, find_subject
 from skabr.recordings.formats.numbers import Cells, number, numbers

@@ -3,14 +3,11 @@
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from skabr.recordings.axis import Axis
 from skabr.recordings.errors import InputError
-from skabr.recordings.formats.block import MAX_VALUES, Block, Floats, check_size, listed
-
-_ANTI_ALIAS_ORDER = 10
-_ANTI_ALIAS_SHARE = 0.4  # of the new rate
+from skabr.recordings.formats.block import MAX_VALUES, Block, check_size
+from skabr.recordings.resampling import resample_onto
+from skabr.recordings.wording import listed
 
 
 def by_axis(blocks: list[Block]) -> list[list[Block]]:
@@ -41,7 +38,12 @@ def on_one_axis(blocks: list[Block], resample_hz: float | None) -> list[Block]:
     check_size(axis.n_samples * sum(len(b.values) for b in blocks), MAX_VALUES, "resampled values")
     note = f"Resampled to {axis}, from {'; '.join(str(group[0].axis) for group in groups[:5])}."
     return [
-        replace(block, values=_resampled(block, axis), axis=axis, notes=(*block.notes, note))
+        replace(
+            block,
+            values=resample_onto(block.values, block.axis, axis),
+            axis=axis,
+            notes=(*block.notes, note),
+        )
         for block in blocks
     ]
 
@@ -65,23 +67,3 @@ def _differing_axes(groups: list[list[Block]]) -> str:
             f"Set read.resample_hz={lowest:.6g} to resample them onto their common span.",
         ]
     )
-
-
-def _resampled(block: Block, axis: Axis) -> Floats:
-    return resample_onto(block.values, block.axis, axis)
-
-
-def resample_onto(values: Floats, old: Axis, axis: Axis) -> Floats:
-    """The rows at the times of ``axis``, which lies within ``old``; low-passed if it is slower."""
-    from scipy import interpolate, signal
-
-    positions = (axis.times - old.start_ms) / old.period_ms
-    if axis.sfreq < 0.99 * old.sfreq:
-        cutoff = _ANTI_ALIAS_SHARE * axis.sfreq
-        sections = signal.butter(_ANTI_ALIAS_ORDER, cutoff, fs=old.sfreq, output="sos")
-        values = signal.sosfiltfilt(sections, values, padlen=old.n_samples - 1)
-    if np.abs(positions - positions.round()).max() < 1e-3:
-        return values[:, positions.round().astype(int)]
-    degree = min(5, old.n_samples - 1)
-    spline = interpolate.make_interp_spline(np.arange(old.n_samples), values, k=degree, axis=1)
-    return np.asarray(spline(positions))

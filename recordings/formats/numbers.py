@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from skabr.recordings.axis import Floats
 from skabr.recordings.errors import InputError
-from skabr.recordings.formats.block import Floats
 
 Cells = NDArray[Any]
 

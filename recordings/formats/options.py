@@ -1,17 +1,16 @@
 """The options of ``read``, checked before any file is opened."""
 
 import codecs
-import difflib
-from collections.abc import Iterable, Mapping
-from dataclasses import fields
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
-from skabr.recordings.continuous import options as eeg
+from skabr.recordings.continuous.options import OPTION_NAMES
 from skabr.recordings.errors import InputError
 from skabr.recordings.formats.block import MAX_SFREQ
+from skabr.recordings.wording import nearest
 
 MICROVOLTS_IN = {"V": 1e6, "mV": 1e3, "µV": 1.0, "nV": 1e-3}
 MILLISECONDS_IN = {"s": 1e3, "ms": 1.0, "µs": 1e-3}
@@ -90,10 +89,7 @@ def parse_options(given: Mapping[str, Any]) -> Options:
             nested[name] = {**(earlier if isinstance(earlier, dict) else {}), inner: value}
         else:
             nested[name] = value
-    passed = {option.name for option in fields(eeg.Options)} - {"epoching", "given"} | {
-        *eeg.EPOCHING
-    }
-    own = set(Options.model_fields) - {"continuous"}
+    own, passed = set(Options.model_fields) - {"continuous"}, set(OPTION_NAMES)
     for name in nested.keys() - own - passed:
         raise InputError(f"There is no option read.{name}. {nearest(name, sorted(own | passed))}")
     values = {name: value for name, value in nested.items() if name in own and value is not None}
@@ -108,10 +104,3 @@ def with_changes(options: Options, changes: Mapping[str, Any]) -> Options:
         first = error.errors()[0]
         cause = first["msg"].removeprefix("Value error, ").replace("Input should", "it should")
         raise InputError(f"read.{first['loc'][0]} cannot be {first['input']!r}: {cause}.") from None
-
-
-def nearest(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the closest known name, or else all of them."""
-    names = list(known)
-    close = difflib.get_close_matches(name, names, n=1)
-    return f"Did you mean {close[0]}?" if close else f"Choose from: {', '.join(names[:40])}."

@@ -9,10 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from skabr.recordings.errors import InputError
-from skabr.recordings.formats.block import Block, listed
+from skabr.recordings.formats.block import Block
 from skabr.recordings.formats.labels import column_name, folded
 from skabr.recordings.formats.numbers import number
-from skabr.recordings.formats.options import nearest
+from skabr.recordings.wording import listed, nearest
 
 # What tells the responses within an export apart.
 PLACES = ("record", "bank", "channel")

@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from skabr.recordings.axis import Floats
 from skabr.recordings.errors import InputError
-from skabr.recordings.formats.block import Block, Doubt, Floats, listed
+from skabr.recordings.formats.block import Block, Doubt
 from skabr.recordings.formats.grid import Grid
 from skabr.recordings.formats.labels import bare, find_subject, folded, is_counter, label_frame
 from skabr.recordings.formats.layout import (
@@ -30,6 +31,7 @@ from skabr.recordings.formats.units import (
     stated_unit,
     time_axis,
 )
+from skabr.recordings.wording import listed
 
 Columns = list[tuple[str, Sequence[str]]]
 

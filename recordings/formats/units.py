@@ -5,9 +5,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from skabr.recordings.axis import Axis, axis_from_times
+from skabr.recordings.axis import Axis, Floats, axis_from_times
 from skabr.recordings.errors import InputError
-from skabr.recordings.formats.block import MAX_SFREQ, MAX_START_MS, Doubt, Floats
+from skabr.recordings.formats.block import MAX_SFREQ, MAX_START_MS, Doubt
 from skabr.recordings.formats.options import MICROVOLTS_IN, MILLISECONDS_IN, UNIT_NAMES, Options
 
 # Steps of 0.004 are 250 Hz in seconds and 250 kHz in milliseconds: no recording fits both.

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
-from skabr.recordings.axis import Axis
+from skabr.recordings.axis import Axis, Floats
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import InputError
 from skabr.recordings.parameters import require_range
 from skabr.recordings.simulator import listener, speech
 from skabr.recordings.simulator.listener import Listener
-from skabr.recordings.simulator.speech import Floats, Syllable
+from skabr.recordings.simulator.speech import Syllable
 
 _START_MS = -15.0
 MAX_SAMPLES = 200_000_000

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, signal
 
-from skabr.recordings.axis import Axis
+from skabr.recordings.axis import Axis, Floats
 from skabr.recordings.simulator import pathway, speech
-from skabr.recordings.simulator.speech import Floats, Syllable
+from skabr.recordings.simulator.speech import Syllable
 
 Spectrum = NDArray[np.complex128]
 

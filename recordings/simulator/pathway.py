@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import ndimage, signal
 
-from skabr.recordings.simulator.speech import SFREQ, Floats
+from skabr.recordings.axis import Floats
+from skabr.recordings.simulator.speech import SFREQ
 
 CENTRES_HZ = np.geomspace(300, 6000, 24)
 _RING_MS = 25.0

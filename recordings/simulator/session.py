@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import fft
 
-from skabr.recordings.axis import Axis
+from skabr.recordings.axis import Axis, Floats
 from skabr.recordings.parameters import require_range
 from skabr.recordings.simulator import listener, speech
 from skabr.recordings.simulator.cohorts import DESIGNS, MAX_SAMPLES
 from skabr.recordings.simulator.listener import Listener
-from skabr.recordings.sweeps import Floats, Trace
+from skabr.recordings.sweeps import Trace
 
 _MICROPHONIC_DELAY_MS = 0.5
 _TWITCH_MS = 15.0

@@ -3,13 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import signal
 
+from skabr.recordings.axis import Floats
 from skabr.recordings.errors import InputError
 from skabr.recordings.stimulus import Stimulus
-
-Floats = NDArray[np.float64]
 
 SFREQ = 20_000.0
 BURST_MS = 10.0

@@ -13,14 +13,15 @@ from skabr.experiments.figures.groups import plot_post_hoc
 from skabr.experiments.figures.render import save_plot
 from skabr.experiments.figures.style import class_colours
 from skabr.experiments.papers import fractal_groups, recurrence
-from skabr.experiments.papers.classes import listed, p_text
 from skabr.experiments.papers.fractal_groups import FractalGroupsSettings
 from skabr.experiments.papers.recurrence import RecurrenceSettings
+from skabr.experiments.phrases import p_text
 from skabr.experiments.sections import Plot, Table
 from skabr.features.fractal import BoxCountingDimension
 from skabr.features.recurrence import WindowedRQA
 from skabr.recordings import DataWarning, InputError, Recordings, read
 from skabr.recordings.simulator import simulate
+from skabr.recordings.wording import listed
 from skabr.stats.table import TEST_COLUMNS
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -239,4 +240,9 @@ def test_post_hoc_intervals_add_up_to_tukeys():
 
 def test_phrases():
     assert [p_text(p) for p in (0.0004, 0.0499, 0.5)] == ["p < 0.001", "p = 0.049", "p = 0.50"]
-    assert [listed("abcd"[:n], most=3) for n in (1, 3, 4)] == ["a", "a, b and c", "a, b and 2 more"]
+    assert [listed("abcd"[:n], most=2) for n in (0, 1, 2, 4)] == [
+        "",
+        "a",
+        "a and b",
+        "a, b and 2 more",
+    ]

@@ -85,7 +85,7 @@ def test_labels_stay_text_in_the_report(browser, results, width):
 
 def test_labels_stay_text_in_the_figures(results):
     drawn = (results.folder / "figures" / "confusion_roc.svg").read_text(encoding="utf-8")
-    assert "$x^\\$" in drawn and "لکنت" in drawn and "<script>" not in drawn
+    assert "$x^$" in drawn and "لکنت" in drawn and "<script>" not in drawn
 
 
 def test_labels_stay_text_in_a_spreadsheet_and_come_back_unchanged(results):

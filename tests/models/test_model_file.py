@@ -66,6 +66,19 @@ def test_every_shipped_pipeline_predicts_the_same_in_a_new_process(tmp_path):
         np.testing.assert_allclose(got, table, atol=1e-9, err_msg=name)
 
 
+@pytest.mark.parametrize("name", ["forest", "boosting"])
+def test_a_tree_that_leads_out_of_bounds_is_refused(name, tmp_path):
+    classifier = make_classifier(name, **{"n_estimators" if name == "forest" else "max_iter": 2})
+    model = trained(make_pipeline(RMS(), classifier), cohort(0))
+    if name == "forest":
+        model.pipeline[-1].estimators_[0].tree_.children_left[0] = 10**6
+    else:
+        model.pipeline[-1]._predictors[0][0].nodes["feature_idx"][0] = 10**6
+    save_model(model, tmp_path / "m.skops")
+    with pytest.raises(InputError, match="is damaged"):
+        load_model(tmp_path / "m.skops")
+
+
 class Mine(TransformerMixin, BaseEstimator):
     def fit(self, X, y):
         return self
@@ -76,7 +89,7 @@ class Mine(TransformerMixin, BaseEstimator):
 
 def test_a_foreign_type_is_loaded_only_when_the_caller_trusts_it(tmp_path):
     save_model(trained(make_pipeline(Mine(), ShrinkageLDA()), cohort(0)), tmp_path / "m.skops")
-    with pytest.raises(InputError, match="does not load: .*Mine"):
+    with pytest.raises(InputError, match=r"does not load: .*Mine"):
         load_model(tmp_path / "m.skops")
     assert load_model(tmp_path / "m.skops", trusted=[Mine]).classes == ["PDS", "fluent"]
 

@@ -1,0 +1,40 @@
+"""How a report words a design, a p-value and an effect."""
+
+import pandas as pd
+
+from skabr.recordings.container import Recordings
+from skabr.stats.permutation import design_of
+
+NO_PROOF_OF_SAMENESS = (
+    "That does not show that the classes are alike: a study of this size can miss a small "
+    "difference."
+)
+DESIGNS = {
+    "within": "Every subject has responses of several classes.",
+    "between": "Each subject belongs to one class.",
+    "mixed": "Some subjects have responses of several classes, and others of one.",
+}
+
+
+def describe_design(data: Recordings, target: str) -> str:
+    pairs = data.meta[["subject", target]].astype(str)
+    design = design_of(pairs.iloc[:, 1], pairs.iloc[:, 0])
+    text = DESIGNS[design] + ("" if design == "between" else " The corrected tests allow for that.")
+    if pairs.duplicated().any():
+        text += " Where a subject has several responses in a class, their values were averaged."
+    return text
+
+
+def p_text(p: float) -> str:
+    if p < 0.001:
+        return "p < 0.001"
+    # A value just under 0.05 must not be rounded up to it.
+    return f"p = {min(p, 0.049) if p < 0.05 else p:.{3 if p < 0.1 else 2}f}"
+
+
+def effect_text(test: pd.Series) -> str:
+    """A test's effect size and interval, as in ``Hedges' g 0.94, 95% interval 0.15 to 1.76``."""
+    if pd.isna(test["effect_size"]):
+        return "no effect size, as the values do not vary"
+    size, low, high = (round(test[name], 2) + 0.0 for name in ("effect_size", "ci_low", "ci_high"))
+    return f"{test['effect']} {size:.2f}, 95% interval {low:.2f} to {high:.2f}"

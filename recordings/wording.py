@@ -1,0 +1,24 @@
+"""Turns of phrase that messages and reports share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+def listed(names: Iterable[object], most: int | None = 8) -> str:
+    """``a, b and c``, with a count in place of those beyond ``most``."""
+    texts = [str(name) for name in names]
+    if most is not None and len(texts) > most:
+        texts = [*texts[:most], f"{len(texts) - most} more"]
+    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
+def nearest(name: str, known: Iterable[str]) -> str:
+    """The cure for an unknown name: the closest known one, or else all of them."""
+    by_lower = {each.lower(): each for each in known}
+    if near := difflib.get_close_matches(name.lower(), by_lower, n=1):
+        return f"Did you mean '{by_lower[near[0]]}'?"
+    return f"Choose from: {listed(by_lower.values(), most=40) or 'none'}."
