@@ -3,6 +3,8 @@
 import time
 from pathlib import Path
 
+import numpy as np
+from scipy import stats
 from threadpoolctl import threadpool_limits
 
 REAL_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -17,3 +19,9 @@ def best_seconds(work, repeats=5):
             work()
             times.append(time.process_time() - start)
     return min(times[1:])
+
+
+def rate(found):
+    """The share of true values, with its exact 95% interval."""
+    low, high = stats.binomtest(int(np.sum(found)), len(found)).proportion_ci()
+    return f"{np.mean(found):.1%} ({low:.1%} to {high:.1%})"

@@ -5,10 +5,8 @@ Run: python benchmarks/window_null.py [number of studies, 200 by default]
 
 import sys
 
-import numpy as np
 import pandas as pd
-from scipy import stats
-from timing import REAL_DATA
+from timing import REAL_DATA, rate
 
 from skabr.features.preprocessing.filters import BandPass
 from skabr.features.recurrence import WindowedRQA
@@ -43,11 +41,6 @@ def rejects(cells, seed):
         tests = window_tests(cells, correction=correction, n_permutations=999, seed=seed)
         found[correction] = (tests["p_corrected"] < ALPHA).any()
     return found
-
-
-def rate(found):
-    low, high = stats.binomtest(int(np.sum(found)), len(found)).proportion_ci()
-    return f"{np.mean(found):.1%} ({low:.1%} to {high:.1%})"
 
 
 def main(n_studies=200):
