@@ -14,7 +14,7 @@ from skabr.recordings.errors import DataWarning, InputError
 from skabr.recordings.reading import combined_responses, read
 from skabr.recordings.simulator import simulate
 
-_NOT_LABELS = ("subject", "simulated", "file")
+_NOT_LABELS = ("subject", "simulated", "file", "n_kept", "n_rejected")
 
 
 def read_responses(path: str | Path, options: Mapping[str, Any]) -> Recordings:

@@ -1,5 +1,6 @@
 """``skabr ui``."""
 
+import os
 import socket
 import subprocess
 import sys
@@ -35,4 +36,7 @@ def ui(
     quieten_mlflow()
     print(f"Open http://{_HOST}:{port} in a few seconds. Stop with Ctrl+C.", flush=True)
     options = ["--backend-store-uri", uri, "--host", _HOST, "--port", str(port), "--workers", "1"]
-    raise typer.Exit(subprocess.call([sys.executable, "-m", "mlflow", "server", *options]))
+    # MLflow's job runners are a dozen processes that showing runs does not need.
+    environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **os.environ}
+    server = [sys.executable, "-m", "mlflow", "server", *options]
+    raise typer.Exit(subprocess.call(server, env=environment))

@@ -1,22 +1,19 @@
 """Studies in several processes: cores, a cluster, a server, and a kill. All on loopback."""
 
-import os
-import signal
 import socket
 import subprocess
 import sys
 import time
 import urllib.request
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
+import psutil
 import pytest
 from cohorts import BARE, BARE_FLAGS, noise, planted, write_table
 
 from skabr.experiments import load_results, run_study
 from skabr.models import evaluation
 from skabr.recordings import DataWarning, InputError
-
-pytestmark = pytest.mark.skipif(os.name == "nt", reason="stops whole process groups")
 
 SKABR = [sys.executable, "-c", "from skabr.experiments.cli import main; main()"]
 TUNED = {"name": "t2", "tune": {"WindowedRQA.dimension": [2, 3]}, "trials": 2}
@@ -43,12 +40,15 @@ def free_port():
 @contextmanager
 def running(*command, **options):
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    process = subprocess.Popen(list(map(str, command)), start_new_session=True, **quiet | options)
+    process = subprocess.Popen(list(map(str, command)), **quiet | options)
     try:
         yield process
     finally:
         if process.poll() is None:
-            os.killpg(process.pid, signal.SIGKILL)
+            started = psutil.Process(process.pid)
+            for each in [started, *started.children(recursive=True)]:
+                with suppress(psutil.NoSuchProcess):
+                    each.kill()
         process.wait()
 
 

@@ -143,7 +143,7 @@ def test_a_response_without_a_zero_crossing_is_named_and_left_out():
         ({"rule": "radius"}, "'fixed'"),
         ({"norm": "chebyshev"}, "'max'"),
         ({"measures": "t2"}, "list of distinct names"),
-        ({"start_ms": 500}, "leave nothing"),
+        ({"start_ms": 500}, "outside the response"),
     ],
 )
 def test_bad_settings_are_refused_in_fit(options, message):

@@ -32,7 +32,7 @@ def test_any_other_layout_is_named_by_options(tmp_path):
     savemat(tmp_path / "a.mat", {"left": 1e3 * X, "right": -X, "who": who, "Fs": 8000})
     with pytest.raises(InputError, match=r"read\.variable.*left \(4 by 60\), right"):
         read(tmp_path / "a.mat")
-    with pytest.raises(InputError, match="Did you mean left"):
+    with pytest.raises(InputError, match="Did you mean 'left'"):
         read(tmp_path / "a.mat", variable="lft")
     data = read(
         tmp_path / "a.mat", variable="left", unit="nV", start_ms=-1, labels={"subject": "who"}

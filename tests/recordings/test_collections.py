@@ -70,7 +70,7 @@ def test_a_manifest_gives_each_file_its_own_options(tmp_path):
 
 
 def test_errors_name_the_manifest_and_the_file(folder):
-    with pytest.raises(InputError, match=r"list\.csv.*x\.txt \(line 3\), y\.txt \(line 4\)"):
+    with pytest.raises(InputError, match=r"list\.csv.*x\.txt \(line 3\) and y\.txt \(line 4\)"):
         read(manifest(folder, "file,subject\n7_ba.txt,7\nx.txt,8\ny.txt,9\n"))
     (folder / "7_ba.txt").write_bytes(biologic_plain(wave(64))[:-50])
     with pytest.raises(InputError, match=r"list\.csv.*7_ba\.txt.*cut short"):
@@ -93,4 +93,5 @@ def test_different_axes_are_listed_or_resampled_without_aliasing(tmp_path):
     data = read(tmp_path, pattern="{subject}", resample_hz=5000)
     assert (data.axis.start_ms, data.axis.stop_ms) == pytest.approx((-15.8, 59.8))
     expected = tone(500, data.axis.times / 1000)
-    np.testing.assert_allclose(data.waveforms.iloc[:, 20:-20], [expected[20:-20]] * 2, atol=2e-3)
+    inner = slice(32, -32)  # beyond the filter's reach from the ends
+    np.testing.assert_allclose(data.waveforms.iloc[:, inner], [expected[inner]] * 2, atol=2e-4)

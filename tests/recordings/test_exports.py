@@ -45,7 +45,7 @@ def test_real_marks_banks_and_axes(real_data):
     )
     clicks = read(exports / "ihs/click-padded.txt", bank="average").waveforms
     assert (len(clicks), clicks.loc[0, 0.0], clicks.iloc[0, -1]) == (9, 0.0307, 0.2468)
-    with pytest.raises(InputError, match=r"40000 Hz.*1, 2, 3, 4\n.*20000 Hz.*\n.*resample_hz"):
+    with pytest.raises(InputError, match=r"40000 Hz.*1, 2, 3 and 4\n.*20000 Hz.*\n.*resample_hz"):
         read(exports / "ihs/click-two-rates.txt")
     assert len(read(exports / "ihs/click-two-rates.txt", resample_hz=20000, bank="average")) == 10
     with pytest.raises(InputError, match="rate and its time span disagree"):
@@ -116,7 +116,7 @@ def test_neuroscan_scales_by_channel_and_a_study_must_choose_one(read_bytes):
     data = read_bytes(content)
     assert data.meta.channel.tolist() == ["Cz", "Fpz"]
     np.testing.assert_allclose(data.waveforms, [wave(300, 1), wave(300, 2)], atol=1e-6)
-    with pytest.raises(InputError, match=r"Cz, Fpz\. Set read\.channel"):
+    with pytest.raises(InputError, match=r"Cz and Fpz\. Set read\.channel"):
         combined_responses(data)
     assert len(combined_responses(read_bytes(content, channel="FPZ"))) == 1
 

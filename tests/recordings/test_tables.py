@@ -214,7 +214,7 @@ def test_a_workbook_gives_its_one_sheet_of_responses(tmp_path):
     assert_clean(read(tmp_path / "book.dat"))
     book.copy_worksheet(sheet)
     book.save(tmp_path / "book.xlsx")
-    with pytest.raises(InputError, match=r"Data, Data Copy\. Set read\.sheet"):
+    with pytest.raises(InputError, match=r"Data and Data Copy\. Set read\.sheet"):
         read(tmp_path / "book.xlsx")
     assert_clean(read(tmp_path / "book.xlsx", sheet="data"))
 
@@ -252,7 +252,7 @@ def test_what_cannot_be_read_names_file_and_cause(read_text, cause):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"sfrq": 1}, "Did you mean sfreq"),
+        ({"sfrq": 1}, "Did you mean 'sfreq'"),
         ({"unit": "dB"}, "read.unit cannot be 'dB'"),
         ({"sfreq": -1}, "greater than 0"),
         ({"encoding": "zip"}, "read.encoding"),
