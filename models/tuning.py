@@ -1,6 +1,5 @@
 """Tune a pipeline with Optuna on the inner folds."""
 
-import difflib
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from skabr.models.folds import Fold
 from skabr.models.graph import Graph, step_key
 from skabr.models.procedures import Choice, Plain, Procedure
 from skabr.recordings.errors import InputError
+from skabr.recordings.wording import nearest
 from skabr.stats.permutation import Ints
 
 
@@ -73,8 +73,7 @@ def check_space(tuned: Tuned) -> None:
     known += tuned.estimator.get_params()
     for key, values in tuned.space.items():
         if key not in known:
-            near = difflib.get_close_matches(key, known, n=1, cutoff=0)[0]
-            raise InputError(f"The pipeline has no parameter {key} to tune. Did you mean {near}?")
+            raise InputError(f"The pipeline has no parameter {key} to tune. {nearest(key, known)}")
         if not isinstance(values, Range) and (isinstance(values, str) or len(values) == 0):
             raise InputError(f"{key} has no values to try. Give a list of them, or a range.")
     if tuned.n_trials < 1 or not tuned.space:

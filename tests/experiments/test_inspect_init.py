@@ -48,7 +48,7 @@ def test_inspect_describes_flags_and_plots(tmp_path):
     for words in (
         "4 responses of 4 subjects",
         "100 samples at 5000 Hz",
-        "group: $x^$ (2), لکنت (2)",
+        "group: $x^$ (2) and لکنت (2)",
         "'id' names the subject",
         "row 1, b: A rescaled copy of row 0, under a different subject, a",
         "row 2, c: All samples are equal",
@@ -107,7 +107,7 @@ def test_init_joins_a_folder_and_a_spreadsheet(tmp_path):
 def test_init_tells_numbered_subjects_from_other_numbers(tmp_path):
     exports(tmp_path, [f"S{who:02}_run{run}.txt" for who in (1, 2, 10, 99) for run in (1, 2)])
     (tmp_path / "people.csv").write_text("id,group,500,1000\n1,x,5,5\n2,y,5,0\n10,y,0,5\n")
-    assert "S99_run1.txt, S99_run2.txt" in run(init, "raw", "--subjects", "people.csv")
+    assert "S99_run1.txt and S99_run2.txt" in run(init, "raw", "--subjects", "people.csv")
     assert drafted(tmp_path)[1].meta.subject.tolist() == ["1", "1", "2", "2", "10", "10"]
 
 
