@@ -206,7 +206,7 @@ def test_tuning_finds_the_stretch_and_passes_over_impossible_settings():
 
 def test_a_parameter_that_reaches_no_step_is_refused():
     tuned = Tuned(make_pipeline(WindowedRQA(), ShrinkageLDA()), {"WindowedRQA.windw_ms": [9]})
-    with pytest.raises(InputError, match=r"Did you mean WindowedRQA\.window_ms"):
+    with pytest.raises(InputError, match=r"Did you mean 'WindowedRQA\.window_ms'"):
         evaluate({"tuned": tuned}, noise(), "label")
 
 
