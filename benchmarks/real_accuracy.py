@@ -1,0 +1,35 @@
+"""Balanced accuracy on human-syllables, leaving one subject out, beside plain baselines.
+
+Run: python benchmarks/real_accuracy.py
+"""
+
+from sklearn.linear_model import LogisticRegression
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.svm import SVC
+from timing import REAL_DATA
+
+from skabr.features import BandPass
+from skabr.models import SubjectKFold, evaluate, named_pipeline
+from skabr.models.pipelines import PIPELINES
+from skabr.recordings import read
+
+COLUMNS = ["pipeline", "balanced_accuracy", "ci_low", "ci_high", "p_value"]
+
+
+def main():
+    data = read(REAL_DATA / "human-syllables" / "responses.csv")
+    ours = {name: named_pipeline(name, preprocessing=[BandPass()]) for name in PIPELINES}
+    baselines = {
+        "samples, linear SVM": make_pipeline(BandPass(), StandardScaler(), SVC(kernel="linear")),
+        "samples, logistic regression": make_pipeline(BandPass(), LogisticRegression()),
+    }
+    cv = SubjectKFold(data.meta["subject"].nunique(), 1)
+    for pipelines, permutations in ((ours, 200), (baselines, 0)):
+        options = {"cv": cv, "permutations": permutations, "auto": pipelines is ours, "n_jobs": -1}
+        scores = evaluate(pipelines, data, "syllable", **options).scores
+        print(scores[COLUMNS].round(3).to_string(index=False), flush=True)
+
+
+if __name__ == "__main__":
+    main()
