@@ -24,8 +24,8 @@ N_PERMUTATIONS = 1000
 
 def compare(cohort, target, repeated):
     data = simulate(cohort, seed=0)
-    t2 = WindowedRQA().set_output(transform="pandas").fit_transform(data.waveforms)
-    fixed = Recordings(t2.set_axis(range(t2.shape[1]), axis=1), data.meta)
+    t2 = WindowedRQA().fit_transform(data.waveforms)
+    fixed = Recordings.from_array(t2, 1000, 0, data.meta)  # features in the place of samples
     ours = {"lda": make_pipeline(Standardize(), ShrinkageLDA())}
     options = {"cv": SubjectKFold(5, 1, 0), "permutations": N_PERMUTATIONS}
     seconds = best_seconds(lambda: evaluate(ours, fixed, target, **options), repeats=3)
@@ -37,7 +37,7 @@ def compare(cohort, target, repeated):
         start = time.process_time()
         permutation_test_score(
             make_pipeline(StandardScaler(), lda),
-            t2.to_numpy(),
+            t2,
             data.meta[target].to_numpy(dtype=str),
             n_permutations=N_PERMUTATIONS,
             scoring="balanced_accuracy",
