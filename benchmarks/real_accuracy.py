@@ -24,7 +24,7 @@ def main():
         "samples, linear SVM": make_pipeline(BandPass(), StandardScaler(), SVC(kernel="linear")),
         "samples, logistic regression": make_pipeline(BandPass(), LogisticRegression()),
     }
-    cv = SubjectKFold(data.meta["subject"].nunique(), 1)
+    cv = SubjectKFold("loso")
     for pipelines, permutations in ((ours, 200), (baselines, 0)):
         options = {"cv": cv, "permutations": permutations, "auto": pipelines is ours, "n_jobs": -1}
         scores = evaluate(pipelines, data, "syllable", **options).scores
