@@ -2,6 +2,9 @@ PYTHON ?= python3
 UV := .venv/bin/uv
 RUN := $(UV) run --inexact --python .venv/bin/python
 
+# Containers often set this; each new process would then compile every library again.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint
 
 demo: $(UV)
