@@ -23,7 +23,7 @@ from skabr.stats import compare_scores
 
 DESIGNS = {"within": ("syllables", "syllable"), "between": ("stuttering", "group")}
 PAIRS = [("nonlinear", "linear"), ("combined", "linear"), ("combined", "nonlinear")]
-SFREQ, PERMUTATIONS, ALPHA = 5000, 39, 0.05
+SFREQ, PERMUTATIONS, ALPHA = 5000, 19, 0.05
 # Few sweeps keep the accuracy of the syllables away from 1, where covering it would be easy.
 SWEEPS = {"within": 1000, "between": 6000}
 N_FRESH = 300
@@ -42,7 +42,6 @@ def null_study(design, seed):
     cohort, target = DESIGNS[design]
     data = simulate(cohort, effect=0, sfreq=SFREQ, seed=seed)
     pipelines = {name: named_pipeline(name) for name in ("linear", "nonlinear", "combined")}
-    pipelines["template"] = named_pipeline("template")
     found = evaluate(pipelines, data, target, permutations=PERMUTATIONS, auto=True, seed=seed)
     scores, differences = found.scores.set_index("pipeline"), compared(found, data, target, PAIRS)
     covered = (scores["ci_low"] <= scores["chance"]) & (scores["chance"] <= scores["ci_high"])

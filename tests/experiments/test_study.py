@@ -3,11 +3,14 @@
 import json
 import subprocess
 import sys
+import zipfile
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from cohorts import BARE, BARE_FLAGS, noise, planted, with_columns, write_table
+from device_files import PERSONAL, biologic_plain, wave
 from sklearn.decomposition import PCA
 from sklearn.linear_model import RidgeClassifier
 from sklearn.pipeline import make_pipeline
@@ -213,3 +216,17 @@ def test_every_help_has_an_example(skabr, command):
 def test_help_imports_nothing_heavy():
     check = "import sys, skabr.experiments.cli; print({'numpy', 'mlflow'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", check], text=True).strip() == "set()"
+
+
+def test_nothing_personal_from_a_header_reaches_the_results_or_mlflow(skabr, tmp_path):
+    (tmp_path / "raw").mkdir()
+    for number in range(8):
+        export = biologic_plain(wave(512, number))
+        (tmp_path / "raw" / f"s{number}_{'ab'[number % 2]}.txt").write_bytes(export)
+    options = ["--data", "raw", "--set", "read.pattern='{subject}_{group}.txt'", "--out", "r"]
+    code, printed = skabr("run", *options, "--only", "peaks,marked", *BARE_FLAGS)
+    assert code == 0, printed
+    with zipfile.ZipFile("r/model.skops") as model:
+        stored = [printed.encode(), *map(model.read, model.namelist())]
+    stored += [file.read_bytes() for file in (Path("mlflow.db"), *Path("r").rglob("*.*"))]
+    assert not [secret for secret in PERSONAL if secret.encode() in b" ".join(stored)]
