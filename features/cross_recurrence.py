@@ -57,6 +57,9 @@ class CrossRecurrence(StretchTransformer):
     measures : list of str
         ``rr`` is the recurrence rate over all these lags, ``peak`` the rate at the best one, and
         ``lag`` that lag in ms, positive for a response later than the template.
+    spacing_ms : float
+        Only samples this far apart are used, and the delay and the lags are multiples of it. The
+        default is ample for responses below 2 kHz, and the work falls with its square.
     start_ms, stop_ms : float, optional
         The stretch to compare, both ends included.
 
@@ -65,7 +68,7 @@ class CrossRecurrence(StretchTransformer):
     classes_ : ndarray of shape (n_classes,)
     radius_ : float
         In standard deviations.
-    templates_ : ndarray of shape (n_versions, n_classes, n_samples)
+    templates_ : ndarray of shape (n_versions, n_classes, n_samples_used)
         NaN for a class with fewer than two subjects, as its features then are.
 
     References
@@ -82,6 +85,7 @@ class CrossRecurrence(StretchTransformer):
         max_lag_ms: float = 1.0,
         measures: Sequence[str] = ("rr", "peak"),
         *,
+        spacing_ms: float = 0.2,
         start_ms: float | None = None,
         stop_ms: float | None = None,
     ) -> None:
@@ -91,6 +95,7 @@ class CrossRecurrence(StretchTransformer):
         self.threshold = threshold
         self.max_lag_ms = max_lag_ms
         self.measures = measures
+        self.spacing_ms = spacing_ms
         self.start_ms = start_ms
         self.stop_ms = stop_ms
 
@@ -159,15 +164,20 @@ class CrossRecurrence(StretchTransformer):
         require_number(self, "threshold", above=0, at_most=1 if self.rule == "rate" else None)
         require_number(self, "max_lag_ms", at_least=0)
         require_subset(self, "measures", _MEASURES)
-        self.delay_, stretch = whole_samples(self, "delay_ms"), checked_stretch(self)
-        self.max_lag_ = self.axis_.samples(self.max_lag_ms)
-        needed = (self.dimension - 1) * self.delay_ + self.max_lag_ + _MIN_STATES
+        require_number(self, "spacing_ms", at_least=0)
+        delay, stretch = whole_samples(self, "delay_ms"), checked_stretch(self)
+        self.stride_ = min(max(1, self.axis_.samples(self.spacing_ms)), delay)
+        # From here on, in samples of the thinned response.
+        self.delay_ = round(delay / self.stride_)
+        self.max_lag_ = self.axis_.samples(self.max_lag_ms / self.stride_)
+        span = (self.dimension - 1) * self.delay_ + self.max_lag_ + _MIN_STATES
+        needed = (span - 1) * self.stride_ + 1
         available = stretch.stop - stretch.start
         require_samples(self, available, needed, "this embedding and max_lag_ms")
 
     def _standardised(self, values: Floats) -> tuple[Singles, NDArray[np.bool_]]:
         """The z-scored stretches that are not flat, and which rows these are."""
-        stretch = values[:, checked_stretch(self)]
+        stretch = values[:, checked_stretch(self)][:, :: self.stride_]
         usable = ~flat_rows(stretch)
         centred = stretch[usable]
         centred -= centred.mean(axis=1, keepdims=True)
@@ -187,7 +197,7 @@ class CrossRecurrence(StretchTransformer):
             max_lag=self.max_lag_,
         ).reshape(*which.shape, 2 * self.max_lag_ + 1)
         peak = profiles.max(axis=-1, keepdims=True)
-        lags_ms = np.arange(-self.max_lag_, self.max_lag_ + 1) * self.axis_.period_ms
+        lags_ms = np.arange(-self.max_lag_, self.max_lag_ + 1) * self.stride_ * self.axis_.period_ms
         found = {
             "rr": profiles.mean(axis=-1),
             "peak": peak[..., 0],

@@ -100,9 +100,11 @@ class Plain(Procedure):
         if np.ptp(labels) == 0:  # a shuffle of a tiny mixed design can leave one class
             only = np.where(np.arange(fold.n_classes) == labels[0], 0.0, ABSENT)
             return lambda rows: np.tile(only, (len(rows), 1))
-        train, subjects = as_frame(given.train, given.axis), fold.subjects[fold.train]
+        # These need no times, and scikit-learn checks a frame slowly, column by column.
+        axis = None if self.is_linear else given.axis
+        train, subjects = as_frame(given.train, axis), fold.subjects[fold.train]
         model = fit(clone(self.classifier), train, labels, subjects)
-        return lambda rows: class_scores(model, as_frame(rows, given.axis), fold.n_classes)
+        return lambda rows: class_scores(model, as_frame(rows, axis), fold.n_classes)
 
 
 class Auto(Procedure):

@@ -60,7 +60,7 @@ def demo(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Where the two result folders go.")
     ] = None,
-    permutations: Permutations = None,
+    permutations: Permutations = 99,
     jobs: Jobs = None,
     tracking_uri: TrackingUri = None,
 ) -> None:

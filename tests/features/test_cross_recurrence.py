@@ -153,3 +153,10 @@ def test_a_class_of_one_subject_gives_nan():
 def test_bad_input_is_refused(options, y, message):
     with pytest.raises(InputError, match=message):
         CrossRecurrence(**options).fit(frame(noise(4)), y)
+
+
+def test_a_faster_recording_is_thinned_to_the_same_features():
+    X, y, groups = cohort()
+    fast = pd.DataFrame(X.to_numpy().repeat(4, axis=1), columns=np.arange(1600) * 0.05)
+    step = CrossRecurrence(measures=["rr", "peak", "lag"])
+    assert_allclose(step.fit_transform(fast, y, groups), step.fit_transform(X, y, groups))
