@@ -25,9 +25,11 @@ def stretch_pipelines(
     information from every other time into the stretch.
     """
     edges = stretch_edges(axis).clip(axis.start_ms, axis.stop_ms).tolist()
+    # A sliver at either end would be drawn like any other stretch, from a few samples.
+    shortest = max(2 * axis.period_ms, max(stop - start for start, stop in pairwise(edges)) / 4)
     pipelines = {}
     for start, stop in pairwise(edges):
-        if stop - start >= 2 * axis.period_ms:
+        if stop - start >= shortest:
             steps = [*preprocessing, Crop(start, stop)]
             pipelines[f"{start} {stop}"] = behind(steps, ShrinkageLDA(), confounds)
     return pipelines

@@ -7,6 +7,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 from skabr.experiments.sections import Plot
 
@@ -34,5 +35,8 @@ def save_plot(plot: Plot, folder: Path, *, simulated: bool) -> None:
         # Lay out once for both files.
         figure.draw_without_rendering()
         figure.set_layout_engine("none")
-        figure.savefig(folder / f"{plot.name}.png", dpi=200)
-        figure.savefig(folder / f"{plot.name}.svg", dpi=200, metadata={"Date": None})
+        # A long label in a legend can overhang the page.
+        whole = Bbox.union([figure.bbox_inches, figure.get_tightbbox()]).padded(0.05)
+        options: dict[str, Any] = {"dpi": 200, "bbox_inches": whole}
+        figure.savefig(folder / f"{plot.name}.png", **options)
+        figure.savefig(folder / f"{plot.name}.svg", metadata={"Date": None}, **options)

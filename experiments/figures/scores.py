@@ -115,6 +115,7 @@ def plot_permutations(shuffled: pd.Series, observed: float, ax: Axes | None = No
     ax.hist(shuffled, bins=np.linspace(0, 1, 41).tolist(), color="#AAAAAA", label="shuffled")
     ax.axvline(observed, color=ACCENT, linewidth=2, label="real labels")
     ax.set(xlim=(-0.01, 1.01), xlabel=_ACCURACY_LABEL, ylabel="Shuffles", box_aspect=1)
+    ax.locator_params("y", integer=True)
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     legend(ax)
     return ax

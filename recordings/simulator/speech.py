@@ -26,11 +26,12 @@ class Syllable:
     first_pulse_ms: float
     burst_formants: tuple[int, ...]
     burst_peak: float  # relative to the peak of the vowel
+    level_of: str  # the syllable whose peak sets the level, so that a shared vowel is as loud
 
 
 def _long_syllable(f2: float, f3: float) -> Syllable:
     formants = ((400, 720), (f2, 1240), (f3, 2500), (3300, 3300), (3750, 3750), (4900, 4900))
-    return Syllable(170, (100, 100), formants, (0, 50), 15.5, (3, 4), 0.1)
+    return Syllable(170, (100, 100), formants, (0, 50), 15.5, (3, 4), 0.1, "da")
 
 
 SYLLABLES = {
@@ -45,6 +46,7 @@ SYLLABLES = {
         first_pulse_ms=14.3,
         burst_formants=(1, 2, 3, 4),
         burst_peak=0.5,
+        level_of="da40",
     ),
 }
 
@@ -60,7 +62,8 @@ def synthesize(syllable: str) -> Stimulus:
     """
     if not isinstance(syllable, str) or syllable not in SYLLABLES:
         raise InputError(f"There is no syllable {syllable!r}. Choose from {', '.join(SYLLABLES)}.")
-    return Stimulus(speak(SYLLABLES[syllable]), SFREQ)
+    sound = speak(SYLLABLES[syllable])
+    return Stimulus(sound / np.abs(sound).max(), SFREQ)
 
 
 def contrasted(name: str, contrast: float) -> Syllable:
@@ -72,12 +75,17 @@ def contrasted(name: str, contrast: float) -> Syllable:
 
 def speak(syllable: Syllable) -> Floats:
     times = np.arange(round(syllable.duration_ms * SFREQ / 1000)) * 1000 / SFREQ
+    level = np.abs(_vowel(SYLLABLES[syllable.level_of], times)).max()
+    burst = _burst(syllable, times)
+    burst *= syllable.burst_peak / np.abs(burst).max()
+    return np.asarray(_vowel(syllable, times) / level + burst)
+
+
+def _vowel(syllable: Syllable, times: Floats) -> Floats:
     vowel = _glottal_source(syllable, times)
     for track, bandwidth in zip(syllable.formants, _BANDWIDTHS_HZ, strict=False):
         vowel = _resonate(vowel, np.interp(times, syllable.transition_ms, track), bandwidth)
-    burst = _burst(syllable, times)
-    sound = vowel / np.abs(vowel).max() + syllable.burst_peak * burst / np.abs(burst).max()
-    return np.asarray(sound / np.abs(sound).max())
+    return vowel
 
 
 def _glottal_source(syllable: Syllable, times: Floats) -> Floats:

@@ -145,3 +145,8 @@ def test_the_command_writes_a_table_that_reads_back_and_never_overwrites(tmp_pat
     assert path.read_bytes() == before
     assert run("--seed", "1", "--overwrite").exit_code == 0
     assert path.read_bytes() != before
+
+
+def test_the_three_syllables_end_in_one_vowel_at_one_level():
+    ba, da, ga = (speech.speak(speech.SYLLABLES[name])[2000:] for name in ("ba", "da", "ga"))
+    np.testing.assert_allclose([ba, ga], [da, da], atol=1e-3)
