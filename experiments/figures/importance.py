@@ -4,6 +4,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from skabr.experiments.figures.style import (
+    ACCENT,
     AMPLITUDE_LABEL,
     NEUTRAL,
     TIME_LABEL,
@@ -46,13 +47,16 @@ def plot_importance_over_time(
     ax = axes(ax)
     rows = _rows(importance, pipeline, "time")
     middle, width = (rows["start_ms"] + rows["stop_ms"]) / 2, rows["stop_ms"] - rows["start_ms"]
-    ax.bar(middle, rows["importance"], 0.94 * width, color="#BBBBBB")
-    ax.vlines(middle, rows["ci_low"], rows["ci_high"], color="#888888", linewidth=1)
+    ax.bar(middle, rows["importance"], 0.94 * width, color=ACCENT, alpha=0.35)
+    ax.vlines(middle, rows["ci_low"], rows["ci_high"], color=ACCENT, linewidth=1)
     ax.axhline(0, color="#888888", linewidth=0.6)
     ax.set_ylim(top=max(ax.get_ylim()[1], _LEAST_RANGE))
     ax.set(xlabel=TIME_LABEL, ylabel="Fall in probability (bars)", title=literal(pipeline))
     wave = ax.twinx()
-    wave.plot(data.axis.times, data.waveforms.mean(), color="black", linewidth=0.6)
+    wave.plot(data.axis.times, data.waveforms.mean(), color="#777777", linewidth=0.6)
+    # In front, since a long response is drawn as a solid band.
+    ax.set_zorder(wave.get_zorder() + 1)
+    ax.patch.set_visible(False)
     wave.set_ylabel(f"{AMPLITUDE_LABEL} (line)")
     wave.spines["top"].set_visible(False)
     return ax

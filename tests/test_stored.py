@@ -1,0 +1,40 @@
+"""What an earlier release stored, from simulated data, must open. Never write these files anew."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from skabr.experiments import load_results, run_study
+from skabr.models import load_model
+from skabr.recordings import read
+
+V1 = Path(__file__).parent / "stored" / "v1"
+MODELS = {
+    "combined": "result/model.skops",
+    "template": "template.skops",
+    "cross_recurrence": "cross_recurrence.skops",
+}
+
+
+def test_a_result_folder_opens_whole():
+    results = load_results(V1 / "result")
+    tables = {name: results.table(name) for name in results.table_names}
+    assert len(tables["predictions"]) == results.run["n_responses"] == 8
+    assert results.scores["pipeline"].tolist() == ["combined"]
+    assert "simulated" in results.answer[0]
+
+
+@pytest.mark.filterwarnings("ignore:Rows .* unlike")
+@pytest.mark.parametrize("name", MODELS)
+def test_a_model_predicts_as_it_did(name):
+    model, new = load_model(V1 / MODELS[name]), read(V1 / "new.csv")
+    expected = pd.read_csv(V1 / "probability_PDS.csv")[name]
+    np.testing.assert_allclose(model.predict(new)["probability_PDS"], expected, atol=1e-3)
+    assert set(model.z_scores(new).columns) >= {"row", "subject"}
+
+
+def test_a_study_still_runs(tmp_path):
+    results = run_study(V1 / "result" / "config.yaml", out=tmp_path / "r", track=False)
+    assert results.scores["splits"].equals(load_results(V1 / "result").scores["splits"])
