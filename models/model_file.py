@@ -1,11 +1,14 @@
 """``model.skops``: a model saved so that loading it runs no code from the file."""
 
 import dataclasses
+import warnings
 import zipfile
 from collections.abc import Iterable
 from importlib import metadata
 from pathlib import Path
 from typing import Any
+
+from sklearn.exceptions import InconsistentVersionWarning
 
 import skabr.features
 from skabr.models.classifiers import BalancedNeighbors
@@ -17,7 +20,7 @@ from skabr.models.splits import SubjectKFold
 from skabr.models.template import TemplateClassifier
 from skabr.models.trees import BOOSTED_TREE, TREE, trees_are_sound
 from skabr.recordings.axis import Axis
-from skabr.recordings.errors import InputError
+from skabr.recordings.errors import DataWarning, InputError
 
 FORMAT_VERSION = 1
 _MAX_UNPACKED_BYTES = 4_000_000_000
@@ -64,7 +67,9 @@ def load_model(path: str | Path, *, trusted: Iterable[Any] = ()) -> Model:
         with zipfile.ZipFile(path) as archive:
             if sum(entry.file_size for entry in archive.infolist()) > _MAX_UNPACKED_BYTES:
                 raise ValueError("too large")
-        content = skops.io.load(path, trusted=names)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", InconsistentVersionWarning)
+            content = skops.io.load(path, trusted=names)
         if not trees_are_sound(content):
             raise ValueError("a tree leads out of bounds")
         version = int(content["format_version"])
@@ -81,4 +86,23 @@ def load_model(path: str | Path, *, trusted: Iterable[Any] = ()) -> Model:
     fields = [field.name for field in dataclasses.fields(Model)]
     if content.get("format") != "skabr-model" or not content.keys() >= set(fields):
         raise InputError(not_a_model)
+    _warn_of_another_version(path, caught)
     return Model(*(content[name] for name in fields))
+
+
+def _warn_of_another_version(path: Path, caught: list[warnings.WarningMessage]) -> None:
+    """Say once, with the file and the cure, what scikit-learn says for each of its steps."""
+    saved_with = None
+    for each in caught:
+        if isinstance(each.message, InconsistentVersionWarning):
+            saved_with = each.message.original_sklearn_version
+        else:
+            warnings.warn(each.message, stacklevel=3)
+    if saved_with:
+        warnings.warn(
+            f"{path} was saved with scikit-learn {saved_with}, and this is "
+            f"{metadata.version('scikit-learn')}, so its predictions could differ. To be sure, "
+            "install that version or run the study again.",
+            DataWarning,
+            stacklevel=3,
+        )

@@ -26,7 +26,7 @@ def test_a_result_folder_opens_whole():
     assert "simulated" in results.answer[0]
 
 
-@pytest.mark.filterwarnings("ignore:Rows .* unlike")
+@pytest.mark.filterwarnings("ignore:Rows .* unlike", "ignore:.* was saved with scikit-learn")
 @pytest.mark.parametrize("name", MODELS)
 def test_a_model_predicts_as_it_did(name):
     model, new = load_model(V1 / MODELS[name]), read(V1 / "new.csv")

@@ -147,3 +147,15 @@ def test_predict_writes_classes_and_z_scores_and_says_what_it_is_not(skabr, mode
     assert "not a diagnosis" in printed and "SIMULATED" in printed
     assert (pd.read_csv("p.csv")["predicted"] == new.meta["group"]).mean() > 0.8
     assert {"feature", "z_PDS", "z_fluent"} <= set(pd.read_csv("p-z-scores.csv"))
+
+
+def test_a_model_of_another_scikit_learn_warns_once_and_names_its_file(tmp_path, monkeypatch):
+    model = trained(named_pipeline("linear", preprocessing=FILTER), cohort(0))
+    with monkeypatch.context() as earlier:
+        earlier.setattr("sklearn.base.__version__", "1.0.2")
+        save_model(model, tmp_path / "old.skops")
+    with pytest.warns(
+        DataWarning, match=r"old\.skops was saved with scikit-learn 1\.0\.2"
+    ) as heard:
+        load_model(tmp_path / "old.skops")
+    assert len(heard) == 1
