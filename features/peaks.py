@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from skabr.features.base import FeatureTransformer, Learns
-from skabr.features.measures import peaks
+from skabr.features.measures import peaks, presence
 from skabr.features.stretch import MIN_BASELINE_MS, evoked_stretch
 from skabr.features.validation import require_choice, require_number
 from skabr.recordings.axis import Axis, Floats
@@ -18,12 +19,20 @@ _DA40_SIGNS = np.array([1.0, -1, -1, -1, -1, -1, -1])
 _DA40_SHIFTS_MS = np.arange(-2.0, 3.01, 0.25)
 _DA40_WAVE_WIDTH_MS = 0.6
 _DA40_MIN_LIKENESS = 0.5
+# The waves of a population's mean: 0.5 ms wide, blurred by the approximate spread of each latency.
+_DA40_MEAN_WIDTHS_MS = np.hypot(0.5, [0.27, 0.34, 0.6, 0.67, 0.53, 0.62, 0.73])
+_DA40_END_MS = 55.0
 _ONSET_COLUMNS = ["va_duration", "va_amplitude", "va_slope", "va_area"]
 
 _REACH_MS = 2.0
 _NOISE_LAG_MS = 1.0
 _MIN_SHARE_OF_LARGEST = 0.1
 _SEARCH_HZ = 6000.0  # smoothed responses need no higher rate
+
+_FALSE_RESPONSES = 0.07  # nominal; leaves room below a tenth for what the null approximates
+_PRESENCE_HZ = 2400.0
+_LEARNT_SHIFTS_MS = np.array([-0.25, 0.0, 0.25])
+_NOISE_MEMORY_MS = 5.0
 
 
 class PeakLatencies(FeatureTransformer):
@@ -32,6 +41,9 @@ class PeakLatencies(FeatureTransformer):
     A wave is the most prominent extremum near its expected time, in the lightly smoothed response;
     a parabola places it between samples. Its amplitude is that of the unsmoothed response there,
     from zero. The shortest response has 16 samples and 2.7 ms after onset.
+
+    Noise has peaks too, so a row has waves only if it holds a response: if its match to the
+    expected one and its growth after onset together exceed those of 93% of noise like its own.
 
     With ``waves="da40"`` the columns are ``latency_V`` ... ``latency_O``, ``amplitude_V`` ...
     ``amplitude_O``, ``va_duration``, ``va_amplitude`` (V less A), ``va_slope`` (per ms, negative)
@@ -59,6 +71,9 @@ class PeakLatencies(FeatureTransformer):
     min_prominence : float
         A wave is absent if its prominence is below this many times the pre-stimulus noise (where
         5 ms precede onset), or below a tenth of that of the response's largest wave.
+        0 switches off both the comparison with the noise and the test for a response.
+    absence : bool
+        Add ``absent_V`` and the like after the other columns: 1 where the wave is absent, else 0.
 
     Attributes
     ----------
@@ -74,6 +89,10 @@ class PeakLatencies(FeatureTransformer):
     Mozaffarilegha et al. (2019), doi 10.1007/s40846-018-0430-x, for the seven waves.
     """
 
+    # What a model file from before these existed lacks. It keeps its rule, and so its numbers.
+    absence: bool = False
+    template_: Floats | None = None
+
     def __init__(
         self,
         waves: str = "da40",
@@ -84,6 +103,7 @@ class PeakLatencies(FeatureTransformer):
         tolerance_ms: float = 2.0,
         smooth_ms: float = 0.15,
         min_prominence: float = 2.0,
+        absence: bool = False,
     ) -> None:
         self.waves = waves
         self.n_waves = n_waves
@@ -92,6 +112,7 @@ class PeakLatencies(FeatureTransformer):
         self.tolerance_ms = tolerance_ms
         self.smooth_ms = smooth_ms
         self.min_prominence = min_prominence
+        self.absence = absence
 
     @property
     def learns(self) -> Learns:
@@ -103,6 +124,7 @@ class PeakLatencies(FeatureTransformer):
         require_number(self, "tolerance_ms", above=0, at_most=50)
         require_number(self, "smooth_ms", at_least=0, at_most=10)
         require_number(self, "min_prominence", at_least=0)
+        require_choice(self, "absence", (False, True))
         axis = self.axis_
         self.block_ = max(1, int(axis.sfreq / _SEARCH_HZ + 1e-3))
         stretch = evoked_stretch(self, min_samples=16 * self.block_)
@@ -110,15 +132,21 @@ class PeakLatencies(FeatureTransformer):
         self.grid_ = Axis(middle_ms, axis.sfreq / self.block_, axis.n_samples // self.block_)
         self.waves_, self.da40_likeness_ = self.waves, np.nan
         if self.waves != "da40":
-            average = self._smooth(values.mean(axis=0, keepdims=True), axis.n_samples)[0]
+            mean = values.mean(axis=0, keepdims=True)
+            average = self._smooth(mean, axis.n_samples)[0]
             first, stop = stretch.start // self.block_, stretch.stop // self.block_
         if self.waves == "auto":
             self.da40_likeness_ = self._da40_likeness(average[first:stop], first)
             self.waves_ = "da40" if self.da40_likeness_ >= _DA40_MIN_LIKENESS else "learn"
         if self.waves_ == "da40":
             self._expect_da40()
+            self.template_, self.training_marks_ = self._da40_template(), np.empty((0, 2))
         else:
             self._learn(average, first, stop)
+            self.template_ = self._changes(mean, axis.n_samples)[0]
+            self.training_marks_ = presence.row_marks(values)
+        onset = axis.span(0.0, None).start
+        self.quiet_samples_ = min(onset, stretch.start) if self.waves_ == "learn" else onset
 
     def _da40_likeness(self, average: Floats, first: int) -> float:
         period_ms = self.grid_.period_ms
@@ -137,6 +165,13 @@ class PeakLatencies(FeatureTransformer):
                 f"({axis}). Check that its times are ms from onset, or use waves='learn'."
             )
         self.expected_ms_, self.signs_ = dict(DA40_LATENCIES_MS), _DA40_SIGNS.copy()
+
+    def _da40_template(self) -> Floats:
+        times, widths = self.axis_.times, _DA40_MEAN_WIDTHS_MS
+        distances = np.subtract.outer(times, [*DA40_LATENCIES_MS.values()]) / widths
+        sketch = np.exp(-0.5 * distances**2) @ (_DA40_SIGNS / widths)
+        n_samples = max(self.axis_.span(None, _DA40_END_MS).stop, 16 * self.block_)
+        return self._changes(sketch[None], n_samples)[0]
 
     def _learn(self, average: Floats, first: int, stop: int) -> None:
         grid = self.grid_
@@ -165,11 +200,13 @@ class PeakLatencies(FeatureTransformer):
         samples = read_at * self.block_ + (self.block_ - 1) / 2
         latencies = self.grid_.start_ms + positions * self.grid_.period_ms
         amplitudes = peaks.values_at(values, samples)
+        absent = [np.isnan(positions)] if self.absence else []
         if self.waves_ == "learn":
-            return np.hstack([latencies, amplitudes])
+            return np.hstack([latencies, amplitudes, *absent])
         duration, drop = latencies[:, 1] - latencies[:, 0], amplitudes[:, 0] - amplitudes[:, 1]
         area = peaks.area_above_end(values, samples[:, 0], samples[:, 1]) * axis.period_ms
-        return np.column_stack([latencies, amplitudes, duration, drop, -drop / duration, area])
+        onset = [duration, drop, -drop / duration, area]
+        return np.column_stack([latencies, amplitudes, *onset, *absent])
 
     def _locate(self, values: Floats) -> Floats:
         """Each wave's position on the grid, or NaN."""
@@ -196,7 +233,39 @@ class PeakLatencies(FeatureTransformer):
         lag = max(1, grid.samples(_NOISE_LAG_MS))
         if -self.axis_.start_ms >= MIN_BASELINE_MS and baseline.shape[1] > lag:
             least = np.maximum(least, self.min_prominence * peaks.ripple(baseline, lag))
+        if self.min_prominence > 0 and self.template_ is not None:
+            least[~self._holds_response(values, self.template_)] = np.inf
         return np.where(prominences > least[:, None], positions, np.nan)
+
+    def _holds_response(self, values: Floats, template: Floats) -> NDArray[np.bool_]:
+        block, lag = self._coarse_steps()
+        period_ms, onset = block * self.axis_.period_ms, self.quiet_samples_ // block
+        changes = presence.coarse_changes(values, len(template) + lag, block, lag)
+        after, shifts_ms = changes[:, onset:], _DA40_SHIFTS_MS
+        shares, alone = np.zeros(len(values)), np.zeros(len(values), dtype=bool)
+        if self.waves_ == "learn":
+            # A training row's noise is part of the average, and would match itself.
+            marks, shifts_ms = presence.row_marks(values), _LEARNT_SHIFTS_MS
+            shares, alone = presence.shares_in_mean(marks, self.training_marks_)
+        match = presence.match_p(after, template[onset:], shares, shifts_ms / period_ms, period_ms)
+        has_baseline = self.quiet_samples_ >= self.axis_.samples(MIN_BASELINE_MS)
+        memory = round(_NOISE_MEMORY_MS / period_ms)
+        if has_baseline and onset > lag and after.size:
+            support = presence.growth_p(changes[:, : onset - lag], after, memory)
+        elif self.waves_ == "da40":  # the match alone is weak where some waves are absent
+            support = presence.trough_p(after, lag, memory)
+        else:
+            return (match < _FALSE_RESPONSES) | alone  # a lone row has nothing to be judged by
+        return np.where(alone, support, presence.joint_p(match, support)) < _FALSE_RESPONSES
+
+    def _coarse_steps(self) -> tuple[int, int]:
+        """The samples in a block of the test for a response, and the blocks in its lag."""
+        block = max(1, int(self.axis_.sfreq / _PRESENCE_HZ + 1e-3))
+        return block, max(1, round(_NOISE_LAG_MS / (block * self.axis_.period_ms)))
+
+    def _changes(self, values: Floats, n_samples: int) -> Floats:
+        block, lag = self._coarse_steps()
+        return np.asarray(presence.coarse_changes(values, n_samples // block, block, lag))
 
     def _smooth(self, values: Floats, n_samples: int) -> Floats:
         sigma = self.smooth_ms / self.grid_.period_ms
@@ -211,7 +280,8 @@ class PeakLatencies(FeatureTransformer):
     def _feature_names(self) -> list[str]:
         kinds = ("latency", "amplitude")
         names = [f"{kind}_{wave}" for kind in kinds for wave in self.expected_ms_]
-        return names + _ONSET_COLUMNS if self.waves_ == "da40" else names
+        names += _ONSET_COLUMNS if self.waves_ == "da40" else []
+        return names + [f"absent_{wave}" for wave in self.expected_ms_ if self.absence]
 
     def _feature_spans(self) -> Floats:
         expected = np.array([*self.expected_ms_.values()])
@@ -219,4 +289,6 @@ class PeakLatencies(FeatureTransformer):
         spans = [windows, windows]
         if self.waves_ == "da40":
             spans.append(np.tile([windows[0, 0], windows[1, 1]], (len(_ONSET_COLUMNS), 1)))
+        if self.absence:
+            spans.append(windows)
         return np.clip(np.vstack(spans), self.axis_.start_ms, self.axis_.stop_ms)

@@ -3,11 +3,14 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import signal, stats
+from sklearn.base import clone
 
+from skabr.features.measures import presence
 from skabr.features.peaks import PeakLatencies
 from skabr.features.preprocessing.filters import BandPass
 from skabr.features.preprocessing.timing import Crop, Resample
-from skabr.recordings import read
+from skabr.recordings import read, simulate
 from skabr.recordings.errors import InputError
 
 WAVES = "VACDEFO"
@@ -163,6 +166,7 @@ def test_only_fixed_waves_may_be_shared_across_folds():
     ("step", "frame", "message"),
     [
         (PeakLatencies("click"), bumps(), "Choose one of"),
+        (PeakLatencies(absence="yes"), bumps(), "absence"),
         (PeakLatencies(), bumps(start_ms=55), "outside the response"),
         (PeakLatencies(), bumps(start_ms=6, stop_ms=7), "at least 32 samples"),
         (PeakLatencies("learn"), bumps() * 0, "no peak or trough"),
@@ -171,3 +175,113 @@ def test_only_fixed_waves_may_be_shared_across_folds():
 def test_what_cannot_be_picked_is_refused(step, frame, message):
     with pytest.raises(InputError, match=message):
         step.fit(frame)
+
+
+def coloured_noise(colour, sfreq, start_ms, n_rows=600):
+    times = np.arange(start_ms, 70, 1000 / sfreq)
+    white = np.random.default_rng(1).normal(size=(n_rows, 2 * len(times)))
+    band = signal.butter(4, [70, 2000], "bandpass", fs=sfreq, output="sos")
+    rows = {"white": white, "band": signal.sosfilt(band, white), "brown": white.cumsum(axis=1)}
+    return pd.DataFrame(rows[colour][:, len(times) :], columns=times)
+
+
+def present(step, frame):
+    return np.isfinite(step.transform(frame)[:, : len(step.expected_ms_)])
+
+
+@pytest.mark.parametrize("colour", ["white", "band", "brown"])
+@pytest.mark.parametrize(("sfreq", "start_ms"), [(5000, -40), (12000, -5), (20000, 0)])
+def test_noise_alone_seldom_has_any_wave(colour, sfreq, start_ms):
+    noise = coloured_noise(colour, sfreq, start_ms)
+    for step in (PeakLatencies(), PeakLatencies("learn")):
+        step.fit(bumps(sfreq=sfreq, start_ms=start_ms))
+        assert 0.01 < present(step, noise).any(axis=1).mean() <= 0.1
+        assert present(step.set_params(min_prominence=0), noise).mean() > 0.7
+
+
+@pytest.mark.parametrize("start_ms", [-15, 0])
+def test_noise_does_not_match_its_own_part_of_the_average(start_ms):
+    noise = coloured_noise("band", 5000, start_ms)
+    cohorts = [noise.iloc[first : first + 10] for first in range(0, len(noise), 10)]
+    found = [present(PeakLatencies("auto").fit(rows), rows).any(axis=1) for rows in cohorts]
+    assert np.mean(found) <= 0.1
+
+
+def test_a_training_row_is_judged_as_if_left_out_in_any_unit_and_company():
+    rows = coloured_noise("band", 5000, 0, 40) + 3 * bumps(sfreq=5000, start_ms=0).to_numpy()
+    lenient = {"waves": "learn", "tolerance_ms": 4}
+    step = PeakLatencies(**lenient).fit(rows)
+    left_out = [
+        present(PeakLatencies(**lenient).fit(rows.drop(row)), rows.loc[[row]]).any()
+        for row in rows.index
+    ]
+    assert 5 < sum(left_out) < 35
+    assert present(step, rows).any(axis=1).tolist() == left_out
+    assert (
+        present(step, (rows[::-2] * 1e-6).astype("float32")).any(axis=1).tolist() == left_out[::-2]
+    )
+
+
+def test_the_match_has_the_p_value_of_random_phases():
+    rng = np.random.default_rng(0)
+    template = np.convolve(rng.normal(size=404), np.hanning(5), "valid")
+    rows = np.diff(rng.normal(size=(20000, 401)))
+    p = presence.match_p(rows, template, np.zeros(len(rows)), np.zeros(1), 0.4)
+    assert stats.kstest(p, "uniform").statistic < 0.015
+    shifted = presence.match_p(rows, template, np.zeros(len(rows)), np.arange(-5, 5, 0.25), 0.4)
+    assert (shifted < 0.07).mean() == pytest.approx(0.07, abs=0.015)
+
+
+def test_growth_is_the_f_test_and_the_joint_p_is_uniform():
+    rng = np.random.default_rng(0)
+    before, after = rng.normal(size=(5, 30)), 1.3 * rng.normal(size=(5, 5000))
+    expected = stats.f.sf((after**2).mean(axis=1) / (before**2).mean(axis=1), 5000, 30)
+    assert presence.growth_p(before, after, 3) == pytest.approx(expected, rel=0.03)
+    assert stats.kstest(presence.joint_p(*rng.random((2, 20000))), "uniform").statistic < 0.015
+
+
+def test_real_waves_need_no_part_before_onset(real_da40):
+    noisy = Crop(0).fit_transform(noise_like(real_da40, 0.03, 200) + real_da40.to_numpy())
+    assert (np.abs(latencies(noisy) - STORED_MARKS) < 1).mean() > 0.98
+
+
+def test_most_responses_keep_their_waves(real_data):
+    simulated = simulate("stuttering", n_subjects=100).waveforms
+    assert np.isfinite(latencies(simulated)).any(axis=1).mean() >= 0.95
+    real = read(real_data / "human-syllables/responses.csv").waveforms
+    assert present(PeakLatencies("auto").fit(real), real).any(axis=1).mean() > 0.7
+
+
+@pytest.mark.parametrize("start_ms", [-15, 0])
+def test_a_lone_response_keeps_the_waves_learnt_from_it(start_ms):
+    frame = bumps(start_ms=start_ms)
+    assert present(PeakLatencies("learn", n_waves=7).fit(frame), frame).all()
+
+
+@pytest.mark.parametrize("waves", ["da40", "learn"])
+def test_absence_adds_a_column_for_each_wave(waves):
+    rows = bumps(heights=[HEIGHTS, HEIGHTS * [wave != "E" for wave in WAVES]])
+    step = PeakLatencies(waves, n_waves=7, absence=True).set_output(transform="pandas")
+    table, plain = step.fit_transform(rows), pick(rows, waves=waves, n_waves=7)
+    pd.testing.assert_frame_equal(table.iloc[:, :-7], plain)
+    assert table.columns[-7:].tolist() == [f"absent_{wave}" for wave in step.expected_ms_]
+    assert table.iloc[:, -7:].to_numpy().tolist() == [[0] * 7, [0, 0, 0, 0, 1, 0, 0]]
+    spans = step._feature_spans()
+    assert len(spans) == table.shape[1] and (spans[-7:] == spans[:7]).all()
+
+
+def test_a_step_from_an_earlier_model_file_keeps_its_rule():
+    noise = coloured_noise("band", 5000, 0, 50)
+    step = PeakLatencies().fit(noise)
+    for name in ("absence", "template_", "training_marks_", "quiet_samples_"):
+        delattr(step, name)
+    expected = PeakLatencies(min_prominence=0).fit_transform(noise)  # the same without a baseline
+    np.testing.assert_array_equal(step.transform(noise), expected)
+    assert clone(step).absence is False
+
+
+def test_sharp_troughs_are_told_from_noise_and_from_sharp_peaks():
+    noise = np.diff(coloured_noise("band", 5000, 0, 4000).to_numpy())
+    assert (presence.trough_p(noise, 2, 25) < 0.07).mean() == pytest.approx(0.07, abs=0.015)
+    troughs = np.diff(bumps(heights=-np.abs(HEIGHTS), sfreq=5000).to_numpy())
+    assert presence.trough_p(troughs, 2, 25) < 0.001 and presence.trough_p(-troughs, 2, 25) > 0.999

@@ -1,0 +1,162 @@
+"""Does a row hold a response at all? P-values against stationary noise of any spectrum.
+
+All work on changes over a short lag, which offsets and slow drift hardly affect.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft, special
+
+from skabr.features.measures.compiled import kernel
+from skabr.recordings.axis import Floats
+
+Spectra = NDArray[np.complex128]
+
+_TINY = 1e-300
+_RAMP_MS = 2.0
+_BAND_HZ = 200.0  # wider than the spacing of a voice's harmonics, which are not noise
+_TOP_HZ = 700.0  # above this, people differ too much in latency for a template to help
+_FLOOR = 0.1  # of the mean power; bands that a filter has emptied hold only leakage
+_MARK_SAMPLES = 64
+_MARK_TOLERANCE = 1e-7  # survives single precision
+
+
+@kernel()
+def coarse_changes(rows: Floats, n_blocks: int, block: int, lag: int) -> Floats:
+    """The change over ``lag`` blocks in the sums of ``block`` samples."""
+    changes, sums = np.empty((len(rows), n_blocks - lag)), np.empty(n_blocks)
+    for row in range(len(rows)):
+        sums[:] = 0.0
+        for offset in range(block):
+            shifted = rows[row, offset:]
+            for i in range(n_blocks):
+                sums[i] += shifted[np.uint64(i * block)]
+        for i in range(n_blocks - lag):
+            changes[row, i] = sums[i + lag] - sums[i]
+    return changes
+
+
+def match_p(
+    rows: Floats, template: Floats, own_shares: Floats, shifts: Floats, period_ms: float
+) -> Floats:
+    """The chance that a row with its phases drawn at random would match ``template`` as well.
+
+    The match is a weighted cross-correlation at the best of ``shifts``, in samples. Its variance
+    follows from the row's own spectrum. ``own_shares`` of each row first leave the template.
+    """
+    n = rows.shape[1]
+    if n < 4:
+        return np.ones(len(rows))
+    length = fft.next_fast_len(n, real=True)
+    from_end = np.minimum(np.arange(n), np.arange(n)[::-1]) + 0.5
+    taper = np.sin(np.pi / 2 * np.minimum(from_end * period_ms / _RAMP_MS, 1)) ** 2
+    bins = slice(1, (length + 1) // 2)  # those with a phase
+    cycles = fft.rfftfreq(length)[bins]
+    cross, total, moment = _weighted_cross_spectra(
+        fft.rfft(rows * taper, length)[:, bins],
+        fft.rfft(template * taper, length)[bins],
+        own_shares,
+        1 / (1 + (cycles * 1000 / period_ms / _TOP_HZ) ** 4),
+        round(_BAND_HZ / 2 * length * period_ms / 1000),
+    )
+    turns = np.vander(np.exp(2j * np.pi * shifts / length), len(cycles) + 1, increasing=True)
+    best = (cross @ turns[:, 1:].T).real.max(axis=1)
+    z = best / np.sqrt(total / 2 * length / (taper @ taper))
+    # Rice's formula: how often a Gaussian process rises through z within the range of shifts.
+    rate = np.sqrt(moment / total) / length * np.exp(-(np.maximum(z, 0) ** 2) / 2)
+    return np.asarray(np.minimum(special.ndtr(-z) + np.ptp(shifts) * rate, 1.0))
+
+
+@kernel()
+def _weighted_cross_spectra(
+    spectra: Spectra, template: Spectra, own_shares: Floats, gains: Floats, half: int
+) -> tuple[Spectra, Floats, Floats]:
+    """Cross-spectra, their energy, and that weighted by the square of the bin's number.
+
+    Each is divided by the row's RMS over ``half`` bins either way. Dividing by the power is best
+    in theory, but raises leakage, whose phases are not independent, in bands that were filtered.
+    """
+    n_rows, n_bins = spectra.shape
+    cross, running = np.zeros((n_rows, n_bins), np.complex128), np.zeros(n_bins + 1)
+    total, moment = np.full(n_rows, _TINY), np.zeros(n_rows)
+    for row in range(n_rows):
+        x = spectra[row]
+        for k in range(n_bins):
+            running[k + 1] = running[k] + x[k].real ** 2 + x[k].imag ** 2
+        floor = _FLOOR * running[n_bins] / n_bins + _TINY
+        for k in range(n_bins):
+            low, high = max(k - half, 0), min(k + half + 1, n_bins)
+            weight = gains[k] / np.sqrt((running[high] - running[low]) / (high - low) + floor)
+            value = weight * x[k] * (template[k] - own_shares[row] * x[k]).conjugate()
+            energy = value.real**2 + value.imag**2
+            cross[row, k] = value
+            total[row] += energy
+            moment[row] += energy * (k + 1) ** 2
+    return cross, total, moment
+
+
+def growth_p(before: Floats, after: Floats, max_lag: int) -> Floats:
+    """The F test that a row has more power ``after`` than ``before``.
+
+    Neighbouring samples are alike, so each counts for 1 / sum(r²) degrees of freedom, with r the
+    autocorrelation up to ``max_lag`` either way (Satterthwaite).
+    """
+    products = _lagged_products(np.ascontiguousarray(after), max_lag)
+    energy, quiet = products[:, 0] + _TINY, np.einsum("ij,ij->i", before, before)
+    worth = 1 / (1 + 2 * ((products[:, 1:] / energy[:, None]) ** 2).sum(axis=1))
+    share = np.where(products[:, 0] > 0, quiet / (quiet + energy), 1.0)
+    halves = before.shape[1] * worth / 2, after.shape[1] * worth / 2
+    return np.asarray(special.betainc(*halves, share))
+
+
+def trough_p(changes: Floats, lag: int, max_lag: int) -> Floats:
+    """The test that a row's troughs are sharper than its peaks, which is not so in noise.
+
+    The skewness of the curvature has a variance of 6 sum(r³) / n, with r its autocorrelation up
+    to ``max_lag`` either way (Lomnicki).
+    """
+    curvature = changes[:, lag:] - changes[:, :-lag]
+    n = curvature.shape[1]
+    if n <= 2 * max_lag:
+        return np.ones(len(changes))
+    curvature -= curvature.mean(axis=1, keepdims=True)
+    curvature /= np.sqrt((curvature**2).mean(axis=1, keepdims=True) + _TINY)
+    r = _lagged_products(curvature, max_lag)[:, 1:] / n
+    variance = 6 * np.maximum(1 + 2 * (r * r * r).sum(axis=1), 0.5) / n  # the sum is cut short
+    skewness = (curvature * curvature * curvature).mean(axis=1)
+    return np.asarray(special.ndtr(-skewness / np.sqrt(variance)))
+
+
+@kernel(fastmath={"reassoc"})
+def _lagged_products(rows: Floats, max_lag: int) -> Floats:
+    products = np.empty((len(rows), max_lag + 1))
+    for row in range(len(rows)):
+        x = rows[row]
+        for lag in range(max_lag + 1):
+            later, product = x[lag:], 0.0
+            for i in range(len(later)):
+                product += x[i] * later[i]
+            products[row, lag] = product
+    return products
+
+
+def joint_p(major: Floats, minor: Floats) -> Floats:
+    """Fisher's combination of independent p-values, with half the weight on the ``minor``."""
+    product = major * np.sqrt(minor)
+    return np.asarray(product * (2 - product))
+
+
+def row_marks(rows: Floats) -> Floats:
+    """For each row, a number that knows it again in any unit, and its size."""
+    steps = np.diff(rows[:, :: max(1, rows.shape[1] // _MARK_SAMPLES)])
+    sizes = np.maximum(np.abs(steps).sum(axis=1), _TINY)
+    return np.column_stack([steps @ np.cos(np.arange(steps.shape[1]) ** 2.0) / sizes, sizes])
+
+
+def shares_in_mean(marks: Floats, known: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    """The multiple of each row in the mean of the ``known`` rows, and whether that is all of it."""
+    known = known[np.argsort(known[:, 0])]
+    first = np.searchsorted(known[:, 0], marks[:, 0] - _MARK_TOLERANCE)
+    stop = np.searchsorted(known[:, 0], marks[:, 0] + _MARK_TOLERANCE)
+    sizes = np.concatenate([[0.0], np.cumsum(known[:, 1])])
+    return (sizes[stop] - sizes[first]) / marks[:, 1] / len(known), stop - first == len(known)
