@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from skabr.stats.confounds import encoded
+
 Floats = NDArray[np.float64]
 ALPHA = 0.05
 
@@ -23,15 +25,21 @@ class Cells:
     recorded : ndarray of shape (n_subjects, n_classes)
     classes, features : list of str
         The classes are sorted by name.
+    confounds : ndarray of shape (n_subjects, n_classes, n_columns), optional
+        What the tests that suit the design adjust for, as numbers; ``adjusted_for`` names it.
     """
 
     values: Floats
     recorded: NDArray[np.bool_]
     classes: list[str]
     features: list[str]
+    confounds: Floats | None = None
+    adjusted_for: str = ""
 
     @classmethod
-    def of(cls, features: Any, labels: ArrayLike, subjects: ArrayLike) -> Self:
+    def of(
+        cls, features: Any, labels: ArrayLike, subjects: ArrayLike, confounds: Any = None
+    ) -> Self:
         """Gather ``features`` of shape (n_rows, n_features). Rows are matched by position."""
         frame = pd.DataFrame(features)
         subject, people = _coded(subjects, "subjects", len(frame))
@@ -43,7 +51,13 @@ class Cells:
         np.add.at(counts, (subject, label), known)
         recorded = np.zeros(sums.shape[:2], dtype=bool)
         recorded[subject, label] = True
-        return cls(ratio(sums, counts), recorded, classes, [str(name) for name in frame.columns])
+        cells = cls(ratio(sums, counts), recorded, classes, [str(name) for name in frame.columns])
+        if confounds is None or not (numbers := encoded(confounds)).size:
+            return cells
+        names = ", ".join(map(str, pd.DataFrame(confounds).columns))
+        return replace(
+            cells, confounds=cls.of(numbers, labels, subjects).values, adjusted_for=names
+        )
 
     @property
     def contrast(self) -> str:
@@ -58,6 +72,7 @@ class Cells:
                 values=self.values[:, [a, b]],
                 recorded=self.recorded[:, [a, b]],
                 classes=[self.classes[a], self.classes[b]],
+                confounds=None if self.confounds is None else self.confounds[:, [a, b]],
             )
             for a, b in combinations(range(len(self.classes)), 2)
         ]
@@ -72,7 +87,13 @@ class Cells:
         """A row a feature, for `tidy_tests`."""
         used = np.isfinite(self.values).any(axis=1).sum(axis=0)
         known = {"feature": self.features, "contrast": self.contrast, "n_subjects": used}
-        return pd.DataFrame(known | columns)
+        return pd.DataFrame(known | {"adjusted_for": self.adjusted_for} | columns)
+
+
+def highest_class(cells: Cells, means: Floats, p: Floats) -> NDArray[np.str_]:
+    """For each tested feature, the class with the largest of ``means``, which has a row a class."""
+    names = np.array(cells.classes)[np.nan_to_num(means, nan=-np.inf).argmax(axis=0)]
+    return np.where(np.isnan(p), "", names)
 
 
 def _coded(values: ArrayLike, what: str, n_rows: int) -> tuple[NDArray[np.intp], list[str]]:

@@ -20,6 +20,8 @@ def compare_scores(
     *,
     confidence: float = 0.95,
     seed: int = 0,
+    primary: tuple[str, str] | None = None,
+    margin: float | None = None,
 ) -> pd.DataFrame:
     """Test the difference in balanced accuracy for each pair of pipelines.
 
@@ -30,16 +32,24 @@ def compare_scores(
     ----------
     correct : mapping of name to array of shape (n_rows,) or (n_repeats, n_rows)
         Whether each held-out prediction was right.
+    primary : pair of names, optional
+        The comparison that was planned beforehand. It comes first, and is tested alone.
+    margin : float, optional
+        How much accuracy the first of a pair may lack and still be no worse than the second.
 
     Returns
     -------
     DataFrame
         A row a pair: ``difference`` (first minus second) with its own interval, the two-sided
-        ``p_value``, and ``p_corrected`` by Holm's method over all the pairs.
+        ``p_value``, and ``p_corrected`` by Holm's method over all pairs but the ``primary`` one.
+        With a ``margin``, ``no_worse`` says whether the whole interval lies above minus the
+        margin, and ``p_no_worse`` is that one-sided, uncorrected test.
     """
     from statsmodels.stats.multitest import multipletests
 
-    rows = []
+    if primary is not None:
+        pairs = [primary, *(pair for pair in pairs if set(pair) != set(primary))]
+    rows, errors = [], []
     for first, second in pairs:
         gain = np.asarray(correct[first], dtype=float) - np.asarray(correct[second], dtype=float)
         sums, counts = subject_totals(gain, labels, subjects)
@@ -50,7 +60,14 @@ def compare_scores(
         half = stats.t.ppf((1 + confidence) / 2, df) * error
         low, high = np.clip([difference - half, difference + half], -1, 1)
         t = difference / error
+        errors.append(error)
         rows.append((first, second, difference, low, high, t, df, 2 * stats.t.sf(abs(t), df)))
     table = pd.DataFrame(rows, columns=_COLUMNS)
-    table["p_corrected"] = multipletests(table["p_value"], method="holm")[1] if rows else []
+    table["p_corrected"] = table["p_value"]
+    table["primary"] = (table.index == 0) & (primary is not None)
+    if len(others := table.loc[~table["primary"], "p_value"]):
+        table.loc[others.index, "p_corrected"] = multipletests(others, method="holm")[1]
+    if margin is not None and rows:
+        table["margin"], table["no_worse"] = margin, table["ci_low"] > -margin
+        table["p_no_worse"] = stats.t.sf((table["difference"] + margin) / errors, table["df"])
     return table

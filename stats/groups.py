@@ -7,8 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 
+from skabr.stats.adjusted import adjusted_tests, needs_adjusting
 from skabr.stats.assumptions import shapiro_wilk
-from skabr.stats.cells import ALPHA, Cells, Floats, moments, ratio, standardised
+from skabr.stats.cells import ALPHA, Cells, Floats, highest_class, moments, ratio, standardised
 from skabr.stats.effects import hedges_g, omega_squared
 from skabr.stats.means import MeansTest, aligned, compare_means
 from skabr.stats.table import tidy_tests
@@ -21,7 +22,9 @@ _NAMES = {  # for two classes, and for more
 ON_RANKS = " on ranks"
 
 
-def feature_tests(features: pd.DataFrame, labels: ArrayLike, subjects: ArrayLike) -> pd.DataFrame:
+def feature_tests(
+    features: pd.DataFrame, labels: ArrayLike, subjects: ArrayLike, *, confounds: Any = None
+) -> pd.DataFrame:
     """Test each feature for a difference between the classes.
 
     Rows that share subject and label are averaged first. The test follows the design: Welch's for
@@ -34,16 +37,19 @@ def feature_tests(features: pd.DataFrame, labels: ArrayLike, subjects: ArrayLike
         NaN leaves a row out of that feature alone; ``n_subjects`` counts those that remain.
     labels, subjects : arrays of shape (n_rows,)
         At least two classes.
+    confounds : DataFrame of shape (n_rows, n_confounds), optional
+        Numbers, or text for categories. The test is then an analysis of covariance.
 
     Returns
     -------
     DataFrame
         A row a feature, in order. ``p_corrected`` controls the false discovery rate over the
         features. The effect size, with its 95% interval, is Hedges' g for two classes and omega
-        squared for more, always of the values and not their ranks. A feature that is constant,
-        or has two subjects in fewer than two classes, gets NaN.
+        squared for more, of the ranks where the test is. A feature that is constant, or has
+        two subjects in fewer than two classes, gets NaN, as do all where the confounds coincide
+        with the classes.
     """
-    cells = Cells.of(features, labels, subjects)
+    cells = Cells.of(features, labels, subjects, confounds)
     if len(cells.classes) < 2:
         raise ValueError(f"A test needs two or more classes, but the labels are {cells.classes}.")
     return tidy_tests([with_fdr(sound_tests(cells))], analysis="features")
@@ -53,14 +59,18 @@ def sound_tests(cells: Cells, *, ranks: bool = True) -> pd.DataFrame:
     """A row a feature, uncorrected. With ``ranks``, features that are not normal are ranked."""
     if not cells.features:
         return tidy_tests()
+    if needs_adjusting(cells):
+        return adjusted_tests(cells)
     values, design = aligned(cells.values)
-    test = compare_means(values, design)
-    two = len(cells.classes) == 2
-    effect = _effect_size(cells, values, test)
     ranked = _not_normal(values) if ranks else np.zeros(len(design), dtype=bool)
+    whole = standardised(cells.values)
     if ranked.any():
         values = np.where(ranked, _ranks(values), values)
-        test = compare_means(values, design)
+        # One outlier can turn the means against the ranks, so the effect follows the test.
+        whole = np.where(ranked, _ranks(whole), whole)
+    test, two = compare_means(values, design), len(cells.classes) == 2
+    effect = _effect_size(cells, values, test, whole, ranked & (design == "within"))
+    effect["effect"] = np.char.add(effect["effect"], np.where(ranked, " of ranks", ""))
     names = np.where(test.welch, "Welch ANOVA", [_NAMES[each][not two] for each in design])
     names = np.char.add(names, np.where(ranked, ON_RANKS, ""))
     if two:
@@ -68,7 +78,12 @@ def sound_tests(cells: Cells, *, ranks: bool = True) -> pd.DataFrame:
     else:
         statistic = {"statistic": test.f, "df": test.df, "df_error": test.df_error}
     return cells.table(
-        test=names, p_value=test.p_value, n_subjects=test.n_subjects, **statistic, **effect
+        test=names,
+        p_value=test.p_value,
+        n_subjects=test.n_subjects,
+        highest=highest_class(cells, moments(values)[1], test.p_value),
+        **statistic,
+        **effect,
     )
 
 
@@ -106,10 +121,17 @@ def _signed_t(values: Floats, test: MeansTest) -> Floats:
     return np.sign(first - second) * np.sqrt(test.f)
 
 
-def _effect_size(cells: Cells, values: Floats, test: MeansTest) -> dict[str, Any]:
+def _effect_size(
+    cells: Cells, values: Floats, test: MeansTest, whole: Floats, rescaled: NDArray[np.bool_]
+) -> dict[str, Any]:
+    """``whole`` are the values before each subject's mean was taken away. Where ranking the
+    remainder has ``rescaled`` it, the error is taken from the ranks of the whole."""
+    whole = np.where(np.isnan(values), np.nan, whole)
+    error = test.error
+    if rescaled.any():
+        error = np.where(rescaled, compare_means(*aligned(whole)).error, error)
     # The variance between people is the yardstick in every design, so that effects compare.
-    variances = moments(np.where(np.isnan(values), np.nan, standardised(cells.values)))[2]
-    relative_error = ratio(test.error, moments(variances)[1])
+    relative_error = ratio(error, moments(moments(whole)[2])[1])
     if len(cells.classes) == 2:
         return hedges_g(_signed_t(values, test), test.df_error, np.sqrt(2 * relative_error))
     worth = np.where(test.welch, test.n_cells, test.df * test.n_classes / relative_error)

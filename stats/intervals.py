@@ -50,6 +50,8 @@ def subject_interval(
     Subjects are resampled to find the variance, which is doubled because folds share training
     subjects. Wilson's interval for the sample size that has this variance follows. Unlike
     percentiles of the resamples, it does not shrink to a point when every prediction is right.
+    A few errors say little of how errors cluster, so no lower limit is a larger share of its
+    score than that of a perfect score.
 
     Parameters
     ----------
@@ -63,11 +65,14 @@ def subject_interval(
     variance = resampled_variance(sums, counts, seed)
     # Repeats and replicates never count for more than one trial for each subject and class.
     trials = counts.shape[1] ** 2 / (1 / np.count_nonzero(counts, axis=0)).sum()
+    z_squared = stats.norm.ppf((1 + confidence) / 2) ** 2
+    if_perfect = 1 / (1 + z_squared * OVERLAP_FACTOR / trials)
     if variance > 1e-12:
         trials = min(trials, score * (1 - score) / (OVERLAP_FACTOR * variance))
     else:
         trials /= OVERLAP_FACTOR
-    spread = stats.norm.ppf((1 + confidence) / 2) ** 2 / trials
+    spread = z_squared / trials
     centre = (score + spread / 2) / (1 + spread)
     half = np.sqrt(spread * score * (1 - score) + spread**2 / 4) / (1 + spread)
-    return float(np.clip(centre - half, 0, score)), float(np.clip(centre + half, score, 1))
+    low = np.clip(centre - half, 0, score * if_perfect)
+    return float(low), float(np.clip(centre + half, 1 - (1 - score) * if_perfect, 1))

@@ -1,12 +1,16 @@
 """Shuffle labels in the way that the design of a study allows."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.sparse.csgraph import connected_components
+
+from skabr.stats.confounds import Floats, class_log_odds, encoded, group_means
 
 Design = Literal["within", "between", "mixed"]
 Ints = NDArray[np.intp]
+_N_STEPS = 50
 
 
 def codes_of(values: ArrayLike) -> Ints:
@@ -27,14 +31,40 @@ def design_of(labels: ArrayLike, subjects: ArrayLike) -> Design:
     return "within" if has_several.all() else "mixed" if has_several.any() else "between"
 
 
+def class_groups(labels: ArrayLike, subjects: ArrayLike) -> Ints:
+    """For each class, a number that it shares with the classes that some subject links it to.
+
+    With patients and controls who each hear two syllables, the four classes form two groups.
+    """
+    subject, label, _ = _cells(labels, subjects)
+    has = np.zeros((subject.max() + 1, label.max() + 1))
+    has[subject, label] = 1
+    return np.asarray(connected_components(has.T @ has)[1], dtype=np.intp)
+
+
 def permute_labels(
-    labels: ArrayLike, subjects: ArrayLike, n_permutations: int, seed: int = 0
+    labels: ArrayLike,
+    subjects: ArrayLike,
+    n_permutations: int,
+    seed: int = 0,
+    *,
+    confounds: Any = None,
 ) -> Ints:
     """Labels as they could have fallen if they had nothing to do with the responses.
 
-    A subject with several labels has them shuffled among its own responses. Subjects with one
-    label exchange it among themselves. Responses that share subject and label (replicates, or
-    the two polarities) always move together, since they resemble each other under any hypothesis.
+    A subject with several labels has them shuffled among its own responses, and subjects with
+    equally many labels exchange them as a set. Where that would leave groups of classes unmixed,
+    as with patients before and after therapy beside controls, all subjects exchange their sets,
+    repeating or dropping labels as needed. Responses that share subject and label (replicates,
+    or the two polarities) always move together, since they resemble each other under any
+    hypothesis.
+
+    Parameters
+    ----------
+    confounds : DataFrame of shape (n_rows, n_confounds), optional
+        Numbers, or text for categories. The shuffles then go with these as closely as the real
+        labels do, so a test on them asks what the responses tell beyond the confounds. This is
+        the conditional permutation test of Berrett et al. (2020).
 
     Returns
     -------
@@ -42,11 +72,73 @@ def permute_labels(
         Indices into ``np.unique(labels)``.
     """
     subject, label, cell_of_row = _cells(labels, subjects)
-    block = np.where(np.bincount(subject)[subject] > 1, subject, -1)
-    noise = np.random.default_rng(seed).random((n_permutations, block.size))
+    sizes, rng = np.bincount(subject)[subject], np.random.default_rng(seed)
+    # The cells of the subjects with one label, with two and so on; a row is a subject.
+    blocks = [np.flatnonzero(sizes == size).reshape(-1, size) for size in np.unique(sizes)]
+    if (group := _unmixed_groups(label, blocks)).any():
+        return _across_groups(
+            group[label], subject, label, cell_of_row, n_permutations, seed, confounds
+        )
+    if confounds is not None and (given := encoded(confounds)).size:
+        log_odds = class_log_odds(group_means(given, cell_of_row), label, subject)
+        # All walks leave from one point that is itself a walk away from the real labels. That
+        # makes the real labels one more of their ends, however slowly they wander.
+        start = _walk(label[None], blocks, log_odds, rng).repeat(n_permutations, axis=0)
+        return _walk(start, blocks, log_odds, rng)[:, cell_of_row]
+    block = np.where(sizes > 1, subject, -1)
+    noise = rng.random((n_permutations, block.size))
     shuffled = np.empty(noise.shape, dtype=np.intp)
     shuffled[:, np.argsort(block, kind="stable")] = label[np.argsort(block + noise, axis=1)]
+    for cells in blocks:
+        if cells.shape[1] > 1 and (label[cells] != label[cells[0]]).any():
+            donors = cells[rng.random((n_permutations, len(cells))).argsort(axis=1)]
+            shuffled[:, cells] = shuffled[np.arange(n_permutations)[:, None, None], donors]
     return shuffled[:, cell_of_row]
+
+
+def _unmixed_groups(label: Ints, blocks: list[Ints]) -> Ints:
+    block = np.empty_like(label)
+    for number, cells in enumerate(blocks):
+        block[cells] = number
+    return class_groups(label, block)
+
+
+def _across_groups(
+    group: Ints, subject: Ints, label: Ints, cell_of_row: Ints, n: int, seed: int, confounds: Any
+) -> Ints:
+    """Shuffle the groups of the subjects, and give each the labels of one who was in its group."""
+    groups = permute_labels(group[cell_of_row], subject[cell_of_row], n, seed, confounds=confounds)
+    first_cell, sizes = np.unique(subject, return_index=True, return_counts=True)[1:]
+    first_row = np.unique(subject[cell_of_row], return_index=True)[1]
+    rng, donors = np.random.default_rng([seed, 1]), np.empty((n, len(sizes)), dtype=np.intp)
+    takers = np.argsort(groups[:, first_row] + rng.random(donors.shape), axis=1)
+    np.put_along_axis(donors, takers, np.argsort(group[first_cell], kind="stable")[None], axis=1)
+    place, given = np.argsort(subject + rng.random((2, n, len(label))), axis=-1)
+    donor = donors[:, subject]
+    taken = first_cell[donor] + (place - first_cell[subject]) % sizes[donor]
+    return label[np.take_along_axis(given, taken, axis=1)][:, cell_of_row]
+
+
+def _walk(start: Ints, blocks: list[Ints], log_odds: Floats, rng: np.random.Generator) -> Ints:
+    """Swap labels again and again, each swap as often as ``log_odds`` favour its outcome."""
+    labels, walk = start.copy(), np.arange(len(start))[:, None, None]
+
+    def swap(first: Ints, second: Ints) -> None:
+        one, other = labels[walk, first], labels[walk, second]
+        gain = log_odds[first, other] - log_odds[first, one]
+        gain += log_odds[second, one] - log_odds[second, other]
+        taken = rng.logistic(size=(*gain.shape[:2], 1)) < gain.sum(axis=-1, keepdims=True)
+        labels[walk, first], labels[walk, second] = np.where(taken, [other, one], [one, other])
+
+    for _ in range(_N_STEPS):
+        for cells in blocks:
+            n_pairs = len(cells) // 2
+            order = cells[rng.random((len(labels), len(cells))).argsort(axis=1)]
+            swap(order[:, :n_pairs], order[:, n_pairs : 2 * n_pairs])
+            if cells.shape[1] > 1:
+                own = rng.permuted(np.tile(cells, (len(labels), 1, 1)), axis=-1)
+                swap(own[..., :1], own[..., 1:2])
+    return labels
 
 
 def permutation_p(observed: float, null: ArrayLike) -> float:

@@ -23,6 +23,15 @@ TEST_COLUMNS: dict[str, type] = {
     "ci_high": float,
     "n_subjects": float,
     "as_published": bool,  # the paper's own test, whether or not it suits the design
+    "highest": str,  # the class that lies highest in what was tested: values, ranks or residuals
+    "adjusted_for": str,  # the confounds
+    "unadjusted_effect_size": float,
+    "unadjusted_p_value": float,
+    "noise_adjusted_effect_size": float,  # with the noise as one more confound
+    "noise_adjusted_ci_low": float,
+    "noise_adjusted_ci_high": float,
+    "noise_adjusted_p_value": float,
+    "noise_adjusted_p_corrected": float,
 }
 _BLANK: dict[type, Any] = {str: "", float: np.nan, bool: False}
 

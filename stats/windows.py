@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import ndimage, special
 
-from skabr.stats.cells import ALPHA, Cells, Floats
+from skabr.stats.adjusted import needs_adjusting
+from skabr.stats.cells import ALPHA, Cells, Floats, moments
 from skabr.stats.groups import sound_tests
 from skabr.stats.means import Spread, aligned, compare_means
 from skabr.stats.permutation import permutation_p, permute_labels
@@ -27,8 +28,11 @@ def window_tests(
     of each shuffle (Westfall and Young, 1993). ``"cluster"`` sums F over each run of windows with
     p < 0.05 and compares the sum with the largest of each shuffle (Maris and Oostenveld, 2007); it
     finds weak, long effects sooner, but speaks of the run and not of any one window in it.
+
+    With confounds, F is that of what they leave unexplained, and the shuffles keep their link to
+    the labels.
     """
-    values, design = aligned(cells.values)
+    values, design = aligned(_unexplained(cells) if needs_adjusting(cells) else cells.values)
     test = compare_means(values, design)
     f = np.vstack([test.f, *_shuffled_f(cells, values, design, n_permutations, seed)])
     f = np.nan_to_num(f)
@@ -40,7 +44,17 @@ def window_tests(
     largest = f[1:].max(axis=1)
     corrected = np.where(np.isnan(test.f), np.nan, [permutation_p(each, largest) for each in f[0]])
     tests = sound_tests(cells, ranks=False)
+    if needs_adjusting(cells):  # the two statistics then differ a little
+        corrected = np.maximum(corrected, tests["p_value"] * (1 if correction == "max" else 0))
     return tests.assign(p_corrected=corrected, correction=_NAMES[correction])
+
+
+def _unexplained(cells: Cells) -> Floats:
+    assert cells.confounds is not None
+    rows, confounds = cells.values[cells.recorded], cells.confounds[cells.recorded]
+    filled = np.nan_to_num(rows - moments(rows)[1])
+    slopes = np.linalg.pinv(confounds - confounds.mean(axis=0), rcond=1e-10) @ filled
+    return cells.values - cells.confounds @ slopes
 
 
 def _shuffled_f(
@@ -48,7 +62,10 @@ def _shuffled_f(
 ) -> Iterator[Floats]:
     n_subjects, n_classes, n_windows = values.shape
     subject, label = np.nonzero(cells.recorded)
-    shuffles = permute_labels(label, subject, n_permutations, seed)
+    confounds = None
+    if cells.confounds is not None and needs_adjusting(cells):
+        confounds = cells.confounds[subject, label]
+    shuffles = permute_labels(label, subject, n_permutations, seed, confounds=confounds)
     at_once = max(1, _VALUES_AT_ONCE // values.size)
     for first in range(0, n_permutations, at_once):
         batch = shuffles[first : first + at_once]

@@ -1,0 +1,63 @@
+"""Confounds as numbers, and how likely each class is for someone with those confounds."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+# Only keeps the odds finite where a confound separates the classes; they must stay very long.
+_INVERSE_PENALTY = 30.0
+
+
+def encoded(confounds: Any) -> Floats:
+    """A standardised column for each number, each level of a text, and each pattern of gaps.
+
+    A missing number takes the mean. Columns that do not vary are left out.
+    """
+    frame, parts = pd.DataFrame(confounds), []
+    for _, column in frame.items():
+        if pd.api.types.is_numeric_dtype(column):
+            numbers = column.to_numpy(dtype=float, na_value=np.nan)
+            known = np.isfinite(numbers)
+            parts += [np.where(known, numbers, numbers[known].mean() if known.any() else 0), known]
+        else:
+            codes = pd.factorize(column, use_na_sentinel=False)[0]
+            parts += [codes == level for level in range(codes.max() + 1)]
+    return _standardised(np.array(parts, dtype=float).T) if parts else np.empty((len(frame), 0))
+
+
+def _standardised(values: Floats) -> Floats:
+    varying = values[:, values.std(axis=0) > 1e-10 * np.abs(values).max(axis=0, initial=1e-2)]
+    return (varying - varying.mean(axis=0)) / varying.std(axis=0)
+
+
+def group_means(values: Floats, groups: NDArray[np.intp]) -> Floats:
+    """The mean of the rows in each of the groups 0, 1, 2..."""
+    member = groups == np.arange(groups.max() + 1)[:, None]
+    return np.asarray(member @ values / member.sum(axis=1, keepdims=True))
+
+
+def class_log_odds(
+    confounds: Floats, labels: NDArray[np.intp], subjects: NDArray[np.intp]
+) -> Floats:
+    """The log probability of each class for each row, by logistic regression on its confounds.
+
+    What differs between subjects and what changes within one get slopes of their own, since they
+    can point opposite ways. Squares allow for a class that is both younger and older.
+    """
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.linear_model import LogisticRegression
+
+    between = group_means(confounds, subjects)[subjects]
+    graded = [len(np.unique(column)) > 2 for column in between.T]
+    design = _standardised(np.hstack([between, between[:, graded] ** 2, confounds - between]))
+    if design.shape[1] == 0 or labels.max() == 0:
+        return np.zeros((len(labels), labels.max() + 1))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        model = LogisticRegression(C=_INVERSE_PENALTY, max_iter=500).fit(design, labels)
+    scores = model.decision_function(design)
+    return np.column_stack([0 * scores, scores]) if scores.ndim == 1 else scores

@@ -1,0 +1,79 @@
+"""Who is compared with whom in a study, and what the comparison must allow for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from skabr.stats.cells import Cells, Floats
+from skabr.stats.groups import sound_tests, with_fdr
+from skabr.stats.table import tidy_tests
+
+Test = Callable[[Cells], pd.DataFrame]
+_BESIDE_NOISE = ["effect_size", "ci_low", "ci_high", "p_value", "p_corrected"]
+
+
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """Each attribute has a value for each response.
+
+    Attributes
+    ----------
+    units
+        What is independent: the subjects, or the families or pairs that they belong to.
+    noise
+        RMS of the noise, where it could be estimated.
+    """
+
+    labels: ArrayLike
+    subjects: ArrayLike
+    units: ArrayLike
+    confounds: pd.DataFrame = field(default_factory=pd.DataFrame)
+    noise: Floats | None = None
+
+    @classmethod
+    def plain(cls, meta: pd.DataFrame, target: str) -> "Grouping":
+        """Unrelated subjects, with nothing to adjust for."""
+        return cls(meta[target], meta["subject"], meta["subject"])
+
+    def select(self, rows: Any) -> "Grouping":
+        """Of the responses that a boolean mask picks."""
+        columns = (np.asarray(each)[rows] for each in (self.labels, self.subjects, self.units))
+        confounds = self.confounds[rows] if self.confounds.size else self.confounds
+        noise = None if self.noise is None else self.noise[rows]
+        return Grouping(*columns, confounds=confounds, noise=noise)  # type: ignore[misc]
+
+    def cells(self, features: Any) -> Cells:
+        """For the tests that suit the design."""
+        return Cells.of(features, self.labels, self.units, self.confounds)
+
+    def cells_as_published(self, features: Any) -> Cells:
+        """For the papers' own tests, which know of neither relatives nor confounds."""
+        return Cells.of(features, self.labels, self.subjects)
+
+    def tests(
+        self,
+        features: pd.DataFrame,
+        test: Test = lambda cells: with_fdr(sound_tests(cells)),
+        plain: Test = sound_tests,
+    ) -> pd.DataFrame:
+        """A row a feature by ``test``, which corrects over them, adjusted for the confounds.
+
+        Beside each is its effect without the confounds, by ``plain``, and with the noise among
+        them.
+        """
+        if features.shape[1] == 0:
+            return tidy_tests()
+        tests = test(self.cells(features))
+        if self.confounds.size:
+            unadjusted = plain(Cells.of(features, self.labels, self.units))
+            tests = tests.join(unadjusted[["effect_size", "p_value"]].add_prefix("unadjusted_"))
+        if self.noise is not None:
+            noise = pd.DataFrame({"noise": np.log(self.noise)})
+            both = pd.concat([self.confounds.reset_index(drop=True), noise], axis=1)
+            beside = test(Cells.of(features, self.labels, self.units, both))
+            tests = tests.join(beside[_BESIDE_NOISE].add_prefix("noise_adjusted_"))
+        return tidy_tests([tests])

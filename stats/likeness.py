@@ -1,0 +1,56 @@
+"""Find pairs of rows that are far more alike than their other neighbours."""
+
+import numpy as np
+from scipy import linalg
+
+from skabr.stats.confounds import Floats
+
+FEWEST_ROWS = 8
+_N_SURROGATES = 999
+_MOST_WORK = 3e7  # distances, over all the surrogates
+_FEWEST_COMPONENTS, _MOST_COMPONENTS = 5, 20
+
+
+def close_pairs(rows: Floats, alpha: float, seed: int = 0) -> list[tuple[int, int]]:
+    """Pairs too close to be independent draws, closest first; a false alarm has chance ``alpha``.
+
+    A row's distance to its nearest neighbour is set against that to its next, which allows for
+    people who differ in size of response. Distances are taken along the leading principal
+    components, where noise counts for little. Normal rows with the same spread show how small the
+    ratio gets by chance: for the closest pair, and on average, which tells of many pairs.
+    """
+    centred = rows - rows.mean(axis=0)
+    variances, directions = linalg.eigh(centred @ centred.T)
+    variances, directions = np.maximum(variances[:0:-1], 0), directions[:, :0:-1]
+    n_strong = np.sum(variances > 2 * np.median(variances))
+    spreads = np.sqrt(variances[: np.clip(n_strong, _FEWEST_COMPONENTS, _MOST_COMPONENTS)])
+    if spreads[0] == 0:
+        return []
+    ratios, nearest = _neighbours(directions[:, : len(spreads)] * spreads)
+    n_surrogates = int(np.clip(_MOST_WORK / len(rows) ** 2, 30, _N_SURROGATES))
+    rng = np.random.default_rng(seed)
+    shape = (len(rows), len(spreads))
+    null = np.array([_neighbours(rng.normal(size=shape) * spreads)[0] for _ in range(n_surrogates)])
+    limit = _lower_limit(null.min(axis=1), alpha)
+    if ratios.mean() < _lower_limit(null.mean(axis=1), alpha):
+        limit = max(limit, float(np.quantile(null, 0.05)))
+    close = [row for row in np.argsort(ratios).tolist() if ratios[row] < limit]
+    pairs = [(row, int(nearest[row])) for row in close if nearest[nearest[row]] == row]
+    return list(dict.fromkeys((min(pair), max(pair)) for pair in pairs))
+
+
+def _neighbours(points: Floats) -> tuple[Floats, np.ndarray]:
+    """The log ratio of the squared distances to the nearest and the next row; and the nearest."""
+    lengths = (points**2).sum(axis=1)
+    distances = np.maximum(
+        lengths[:, None] + lengths - 2 * points @ points.T, 1e-12 * lengths.max()
+    )
+    np.fill_diagonal(distances, np.inf)
+    first, second = np.partition(distances, 1, axis=1)[:, :2].T
+    return np.log(first / second), distances.argmin(axis=1)
+
+
+def _lower_limit(null: Floats, alpha: float) -> float:
+    """The quantile ``alpha / 2``, from an exponential tail, since surrogates so low are few."""
+    tenth = np.quantile(null, 0.1)
+    return float(tenth - (tenth - null[null <= tenth]).mean() * np.log(0.2 / alpha))
