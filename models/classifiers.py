@@ -86,3 +86,10 @@ def make_classifier(name: str = "lda", **params: Any) -> Any:
     except ValueError as error:
         raise InputError(f"Classifier {name}: {error}") from error
     return classifier
+
+
+def is_linear(classifier: Any) -> bool:
+    """Whether its scores are weighted sums of its input, or for templates very nearly so."""
+    if isinstance(classifier, SVC):
+        return bool(classifier.kernel == "linear")
+    return type(classifier) in (ShrinkageLDA, LogisticRegression, TemplateClassifier)

@@ -9,12 +9,16 @@ from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
+from skabr.features.validation import require_choice
+from skabr.models import deconfounding
 from skabr.models.conditioning import Standardize
+from skabr.models.labels import as_text
 from skabr.recordings.axis import Floats
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import InputError
 
 Columns = list[NDArray[Any]]
+LATENCY = "latency_"
 
 
 def pick_columns(table: Any, names: Sequence[str]) -> Columns:
@@ -33,10 +37,16 @@ def pick_columns(table: Any, names: Sequence[str]) -> Columns:
 
 
 class Covariates(TransformerMixin, BaseEstimator):
-    """The named ``columns`` of a frame as features: numbers as they are, text as indicators."""
+    """The named ``columns`` of a frame as features: numbers as they are, text as indicators.
 
-    def __init__(self, columns: Sequence[str] = ()) -> None:
+    With ``absence``, an empty ``latency_V`` is also a feature of its own, ``absent_V``.
+    """
+
+    absence = False  # of those in a model file of version 1
+
+    def __init__(self, columns: Sequence[str] = (), absence: bool = False) -> None:
         self.columns = columns
+        self.absence = absence
 
     def fit(self, X: pd.DataFrame, y: Any = None) -> Self:
         """Learn the levels of the text columns."""
@@ -52,7 +62,12 @@ class Covariates(TransformerMixin, BaseEstimator):
         names: list[str] = []
         for name, levels in zip(self.columns, self.levels_, strict=True):
             names += [name] if levels is None else [f"{name}={level}" for level in levels]
+        names += [f"absent_{self.columns[n].removeprefix(LATENCY)}" for n in self._waves()]
         return np.array(names, dtype=object)
+
+    def _waves(self) -> list[int]:
+        names = self.columns if self.absence else ()
+        return [n for n, name in enumerate(names) if name.startswith(LATENCY)]
 
     def _fit_columns(self, columns: Columns) -> Self:
         self.levels_ = [
@@ -65,17 +80,27 @@ class Covariates(TransformerMixin, BaseEstimator):
         parts = []
         for name, column, levels in zip(self.columns, columns, self.levels_, strict=True):
             if levels is not None:
-                match = column.astype(str)[:, None] == np.array(levels, dtype=str)
+                match = _levels_of(column)[:, None] == np.array(levels, dtype=str)
                 parts.append(np.where(match.any(axis=1, keepdims=True), match, np.nan))
             elif column.dtype.kind == "f":
                 parts.append(column[:, None])
             else:
                 raise InputError(f"Column {name!r} held numbers in training. Give numbers again.")
+        if waves := self._waves():
+            absent = np.isnan(np.column_stack([parts[n][:, 0] for n in waves]))
+            # A row without any mark was not marked; that is no finding about its waves.
+            unmarked = absent.all(axis=1, keepdims=True) & (len(waves) > 1)
+            parts.append(np.where(unmarked, np.nan, absent))
         return np.hstack(parts)
 
 
+def _levels_of(column: NDArray[Any]) -> NDArray[np.str_]:
+    """As text, so that a new table's site 2 is the category '2' of the training table."""
+    return as_text(pd.Series(column)) if column.dtype.kind == "f" else column
+
+
 class Deconfound(TransformerMixin, BaseEstimator):
-    """Remove from the output of ``transformer`` what ``confounds`` predict linearly.
+    """Remove from the output of ``transformer`` what ``confounds`` predict.
 
     The regression is learnt in ``fit``, so inside the training fold. ``X`` is a frame of
     waveforms with the confounds as further columns.
@@ -86,11 +111,21 @@ class Deconfound(TransformerMixin, BaseEstimator):
         Gets ``X`` without the confounds. Its output must have no missing values.
     confounds : sequence of str
         Numbers, or text for categories.
+    method : {"linear", "guarded"}
+        ``"linear"`` subtracts a fitted line, and is safe only before a linear classifier: any
+        other can read the confound back from a discrete or skewed feature. ``"guarded"`` shifts
+        each feature along its own distribution, and only if the training features depend on the
+        confounds. Studies and ``evaluate`` use it before every classifier that is not linear.
     """
 
-    def __init__(self, transformer: Any, confounds: Sequence[str] = ()) -> None:
+    method = "linear"  # of those in a model file of version 1
+
+    def __init__(
+        self, transformer: Any, confounds: Sequence[str] = (), method: str = "linear"
+    ) -> None:
         self.transformer = transformer
         self.confounds = confounds
+        self.method = method
 
     def fit(self, X: pd.DataFrame, y: Any = None, **params: Any) -> Self:
         """Fit the transformer, passing ``params`` on to it, and then the regression."""
@@ -105,14 +140,14 @@ class Deconfound(TransformerMixin, BaseEstimator):
         columns = pick_columns(X, self.confounds)
         self.transformer_ = clone(self.transformer)
         output = fit_transform(self.transformer_, self._rest(X))
-        self._fit_regression(np.asarray(output), columns)
-        return output - self._explained(columns)
+        return _like(output, self._fit_removal(np.asarray(output), columns))
 
     def transform(self, X: pd.DataFrame) -> Any:
         """The transformer's output less the part that the confounds predict."""
         check_is_fitted(self)
-        explained = self._explained(pick_columns(X, self.confounds))
-        return self.transformer_.transform(self._rest(X)) - explained
+        columns = pick_columns(X, self.confounds)
+        output = self.transformer_.transform(self._rest(X))
+        return _like(output, self._remove(np.asarray(output), columns))
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """The transformer's names."""
@@ -121,16 +156,39 @@ class Deconfound(TransformerMixin, BaseEstimator):
     def _rest(self, X: pd.DataFrame) -> pd.DataFrame:
         return X.drop(columns=list(self.confounds))
 
-    def _fit_regression(self, output: Floats, columns: Columns) -> Self:
+    def _fit_removal(self, output: Floats, columns: Columns) -> Floats:
+        """Learn what the confounds predict, and return the training rows without it."""
+        require_choice(self, "method", ("linear", "guarded"))
         self.encoder_ = Covariates(self.confounds)._fit_columns(columns)
-        encoded = self.encoder_._encode(columns)
-        self.scaler_ = Standardize()._fit_checked(encoded, None, None)
-        design = self.scaler_._transform_checked(encoded)
-        self.coef_ = np.linalg.pinv(design, rcond=1e-10) @ (output - output.mean(axis=0))
-        return self
+        self.scaler_ = Standardize()._fit_checked(self.encoder_._encode(columns), None, None)
+        design = self._design(columns)
+        if self.method == "linear":
+            self.coef_ = deconfounding.slopes(design, output)
+            return output - design @ self.coef_
+        scores, self.quantiles_ = deconfounding.training_scores(output), None
+        if not deconfounding.depends_on(design, scores):
+            return output
+        self.coef_ = deconfounding.slopes(design, scores)
+        self.quantiles_ = np.sort(np.ascontiguousarray(output.T, dtype=float), axis=1)
+        return deconfounding.own_values(scores - design @ self.coef_, self.quantiles_)
 
-    def _explained(self, columns: Columns) -> Floats:
-        return self.scaler_._transform_checked(self.encoder_._encode(columns)) @ self.coef_
+    def _remove(self, output: Floats, columns: Columns) -> Floats:
+        if self.method == "linear":
+            return output - self._design(columns) @ self.coef_
+        if self.quantiles_ is None:
+            return output
+        scores = deconfounding.new_scores(output.astype(float), self.quantiles_)
+        return deconfounding.own_values(
+            scores - self._design(columns) @ self.coef_, self.quantiles_
+        )
+
+    def _design(self, columns: Columns) -> Floats:
+        return self.scaler_._transform_checked(self.encoder_._encode(columns))
+
+
+def _like(table: Any, values: Floats) -> Any:
+    is_frame = isinstance(table, pd.DataFrame)
+    return pd.DataFrame(values, table.index, table.columns) if is_frame else values
 
 
 def columns_needed(estimator: Any) -> list[str]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import logsumexp
 
 from skabr.features.cache import Cache, active_cache, using
 from skabr.features.store import Arrays
@@ -17,7 +18,7 @@ from skabr.models.labels import positive_class
 from skabr.models.parallel import Progress, silent
 from skabr.models.plan import Plan
 from skabr.models.procedures import Plain
-from skabr.models.scoring import balanced_accuracy, calibrated, fit_sharpness
+from skabr.models.scoring import balanced_accuracy, calibrated, fit_sharpness, fold_auc
 from skabr.models.splits import SubjectKFold, strata_of
 from skabr.models.summary import class_table, prediction_table, score_table
 from skabr.recordings.axis import Floats
@@ -25,6 +26,7 @@ from skabr.recordings.container import Recordings
 from skabr.stats.permutation import Ints, permute_labels
 
 _N_CHUNKS = 20
+_AUC_FOLDS, _AUC_REPEATS = 10, 3
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,8 @@ def evaluate(
     auto: bool = False,
     seed: int = 0,
     n_jobs: int = 1,
+    together: str | None = None,
+    balance: bool = False,
 ) -> Evaluation:
     """Score classifiers on subjects that they have not seen, with intervals and p-values.
 
@@ -71,11 +75,18 @@ def evaluate(
         By default five folds, repeated three times.
     permutations : int
         Shuffles of the labels. Each repeats everything: splitting, selection, tuning and choice.
+        Where a pipeline removes confounds, the shuffles keep the labels' link to them.
     auto : bool
         Add the row ``auto``: the pipeline that the inner folds choose, scored on the outer ones.
+    together : str, optional
+        A column of families or pairs. Subjects that share a value count as one.
+    balance : bool
+        Where classes are of unequal size, set the boundaries between them on the inner folds, as
+        a study does. Otherwise each classifier decides as it would in scikit-learn.
     """
     with using(active_cache() or Cache(n_jobs=n_jobs)):
-        plan = Plan(pipelines, data, target, cv or SubjectKFold(5, 3, seed), seed=seed)
+        cv = cv or SubjectKFold(5, 3, seed)
+        plan = Plan(pipelines, data, target, cv, seed=seed, together=together, balance=balance)
         if auto:
             plan.add_auto(list(pipelines))
         return run_plan(plan, permutations, n_jobs=n_jobs)
@@ -105,13 +116,36 @@ def run_plan(
             choices.append(where | choice)
     null = _null_scores(plan, permutations, n_jobs, progress)
     return Evaluation(
-        score_table(plan, predicted, probability, null, positive),
+        score_table(plan, predicted, probability, null, positive, _aucs(plan, probability, n_jobs)),
         prediction_table(plan, predicted, probability),
         class_table(plan, predicted),
         pd.DataFrame(choices),
         pd.DataFrame(trials),
         pd.DataFrame(null, columns=list(plan.procedures)),
     )
+
+
+def _aucs(plan: Plan, probability: Floats, n_jobs: int) -> list[float]:
+    """From the study's own folds or, where these hold out too few subjects to pair, from others."""
+    n_subjects = plan.subjects.max() + 1
+    if 2 * (plan.assignment.max() + 1) > n_subjects > 3:
+        smallest = min(len(set(plan.subjects[plan.labels == code])) for code in set(plan.labels))
+        n_folds = int(min(_AUC_FOLDS, smallest, n_subjects // 2))
+        plan = plan.with_folds(SubjectKFold(n_folds, _AUC_REPEATS, plan.seed))
+        results = plan.run(_rank_fold, plan.splits(), n_jobs, functools.partial(silent, ""))
+        probability = np.empty((len(probability), *plan.assignment.shape, len(plan.classes)))
+        for (repeat, number), result in zip(plan.splits(), results, strict=True):
+            probability[:, repeat, plan.assignment[repeat] == number] = result["scores"]
+    return [fold_auc(each, plan.labels, plan.assignment, plan.subjects) for each in probability]
+
+
+def _rank_fold(plan: Plan, split: tuple[int, int]) -> Arrays:
+    fold = plan.fold(split)
+    labels = plan.labels[None, fold.train]
+    scores = np.concatenate([each.scores(fold, labels) for each in plan.procedures.values()])
+    # The log odds of each class against the rest, which unlike a probability never round to a tie.
+    rest = np.where(np.eye(fold.n_classes, dtype=bool), -np.inf, scores[..., None, :])
+    return {"scores": scores - logsumexp(rest, axis=-1)}
 
 
 def sharpness_of(plain: Plain, fold: Fold, labels: Ints) -> float:
@@ -149,7 +183,9 @@ def _score_fold(plan: Plan, split: tuple[int, int]) -> Arrays:
 def _null_scores(plan: Plan, permutations: int, n_jobs: int, progress: Progress) -> Floats:
     if permutations == 0:
         return np.empty((0, len(plan.procedures)))
-    labelings = permute_labels(plan.labels, plan.subjects, permutations, plan.seed)
+    labelings = permute_labels(
+        plan.labels, plan.subjects, permutations, plan.seed, confounds=plan.confounds
+    )
     chunks = np.array_split(labelings, min(_N_CHUNKS, -(-permutations // 5)))
     results = plan.run(_score_shuffles, chunks, n_jobs, functools.partial(progress, "Permutations"))
     return np.vstack([result["accuracy"] for result in results])

@@ -7,6 +7,8 @@ from sklearn.base import clone
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
+from skabr.models.classifiers import is_linear
+from skabr.models.conditioning import SelectBest, Standardize
 from skabr.models.covariates import Deconfound
 from skabr.recordings.errors import InputError
 from skabr.stats.permutation import Ints
@@ -24,7 +26,7 @@ def _is_estimator(value: Any) -> bool:
 
 def prepared(estimator: Any, seed: int) -> Any:
     """A seeded copy, having checked that any splitting inside it keeps subjects whole."""
-    estimator = clone(estimator)
+    estimator = guarded(clone(estimator))
     for part in parts_of(estimator):
         settings = part.get_params(deep=False)
         if settings.get("random_state", 0) is None:
@@ -35,6 +37,25 @@ def prepared(estimator: Any, seed: int) -> Any:
                 "Give it cv=SubjectKFold(), or tune with skabr.models.Tuned."
             )
     return estimator
+
+
+def guarded(estimator: Any) -> Any:
+    """Have confounds removed in the guarded way, unless all that follows is linear."""
+    steps = _in_order(estimator)
+    safe = set()
+    if is_linear(steps[-1]):
+        before = [step for step in steps[:-1] if type(step) not in (SelectBest, Standardize)]
+        safe = {id(step) for step in before[-1:]}
+    for part in parts_of(estimator):
+        if isinstance(part, Deconfound) and id(part) not in safe:
+            part.set_params(method="guarded")
+    return estimator
+
+
+def _in_order(step: Any) -> list[Any]:
+    if isinstance(step, Pipeline):
+        return [each for _, part in step.steps for each in _in_order(part)]
+    return [] if step is None or isinstance(step, str) else [step]
 
 
 def _splits_by_group(cv: Any) -> bool:

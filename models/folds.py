@@ -25,6 +25,7 @@ class Fold:
     n_classes: int
     n_inner: int = 4
     seed: int = 0
+    balance: bool = False  # whether the inner folds set the boundaries between the classes
     memo: dict[Any, Any] = field(default_factory=dict)
 
     @cached_property
@@ -35,6 +36,6 @@ class Fold:
         folds = deal(self.strata[present], self.n_inner, shuffle)[owner]
         shared = (self.subjects, self.strata, self.n_classes, self.n_inner, self.seed + 1)
         return [
-            Fold(self.train[folds != fold], self.train[folds == fold], *shared)
+            Fold(self.train[folds != fold], self.train[folds == fold], *shared, self.balance)
             for fold in range(folds.max() + 1)
         ]

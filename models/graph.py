@@ -144,9 +144,9 @@ class Residual(Node):
 
     def _compute(self, fold: Fold, labels: Ints) -> Output:
         given, (train, test) = self.parent.output(fold, labels), _split(self.columns, fold)
-        step = copy.copy(self.step)._fit_regression(given.train, train)
+        step = copy.copy(self.step)
         return given._replace(
-            train=given.train - step._explained(train), test=given.test - step._explained(test)
+            train=step._fit_removal(given.train, train), test=step._remove(given.test, test)
         )
 
 
@@ -181,7 +181,7 @@ class Graph:
             return Encoded(key, False, step, pick_columns(self.meta, step.columns))
         if isinstance(step, Deconfound):
             inner, columns = self.add(step.transformer, parent), step.confounds
-            key = joblib.hash((inner.key, list(columns)))
+            key = joblib.hash((inner.key, list(columns), step.method))
             return Residual(key, inner.uses_labels, inner, step, pick_columns(self.meta, columns))
         return self._add_single(clone(step), parent)
 

@@ -123,8 +123,10 @@ def _fold_drops(plan: Plan, item: tuple[str, tuple[int, int], dict[str, str]]) -
         place = np.where(selected, np.cumsum(selected) - 1, -1)
     groups = _groups(plan, offered, clusters)
     replaced = _replacer(score, given, _donors(fold, labels), linear=plain.is_linear)
+    offsets = plain.offsets(fold, labels[None])
 
     def quality(scores: Floats) -> Floats:
+        scores = scores + offsets
         chance = calibrated(scores, sharpness)[:, np.arange(len(truth)), truth]
         return np.array([chance.mean(axis=0), (scores.argmax(axis=-1) == truth).mean(axis=0)])
 

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import InputError
-from skabr.recordings.wording import nearest
+from skabr.recordings.wording import listed, nearest
 
 # One is tested, one is held out by the inner folds, and one is left to learn from.
 MIN_SUBJECTS_A_CLASS = 3
@@ -31,7 +31,29 @@ def as_text(column: pd.Series) -> NDArray[np.str_]:
     return np.array(["" if pd.isna(x) else str(x) for x in whole], dtype=str)
 
 
-def checked_labels(data: Recordings, target: str) -> NDArray[np.str_]:
+def units_of(meta: pd.DataFrame, together: str | None) -> NDArray[np.str_]:
+    """For each response, the name of what is independent: its subject or, for subjects that share
+    a value in the column ``together``, the first of them. An empty cell relates to nobody."""
+    subjects = as_text(meta["subject"])
+    if together is None:
+        return subjects
+    families = np.char.strip(as_text(meta[column_named(meta, together)]))
+    pairs = pd.DataFrame({"subject": subjects, "family": families})
+    pairs = pairs[families != ""].drop_duplicates()
+    if len(twice := pairs[pairs["subject"].duplicated(keep=False)]):
+        own = twice[twice["subject"] == twice["subject"].iloc[0]]
+        raise InputError(
+            f"Subject '{own['subject'].iloc[0]}' has several values in column '{together}' "
+            f"({listed(own['family'])}), which 'together' names. Give each subject one family or "
+            "pair. A subject's own responses stay together without it."
+        )
+    first = dict(
+        zip(pairs["subject"], pairs.groupby("family")["subject"].transform("min"), strict=True)
+    )
+    return np.array([first.get(name, name) for name in subjects], dtype=str)
+
+
+def checked_labels(data: Recordings, target: str, together: str | None = None) -> NDArray[np.str_]:
     """The class of each response, where the classes can be cross-validated."""
     labels = as_text(data.meta[column_named(data.meta, target)])
     subjects = as_text(data.meta["subject"])
@@ -52,6 +74,13 @@ def checked_labels(data: Recordings, target: str) -> NDArray[np.str_]:
             f"Class '{sizes.idxmin()}' of column '{target}' has too few subjects: {sizes.min()}. "
             f"Cross-validation needs at least {MIN_SUBJECTS_A_CLASS} in each class. Add subjects, "
             "leave that class out, or choose another target."
+        )
+    sizes = pd.Series(units_of(data.meta, together)).groupby(labels).nunique()
+    if sizes.min() < MIN_SUBJECTS_A_CLASS:
+        raise InputError(
+            f"With the subjects of one '{together}' kept together, class '{sizes.idxmin()}' has "
+            f"too few independent sets of them: {sizes.min()}, where {MIN_SUBJECTS_A_CLASS} are "
+            "needed. 'together' is for families and pairs; list a site under 'confounds'."
         )
     return labels
 

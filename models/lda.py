@@ -15,6 +15,7 @@ from skabr.stats.permutation import Ints
 _ESTIMATE = -1.0
 # With two responses in a class the estimate can be zero, which leaves the covariance singular.
 _LEAST_SHRINKAGE = 1e-3
+_UNEQUAL = 1.5
 
 
 class ShrinkageLDA(ScoreClassifier):
@@ -22,6 +23,10 @@ class ShrinkageLDA(ScoreClassifier):
 
     Classes have equal priors, which suits balanced accuracy. With more features than responses
     the model is solved among the responses, so thousands of features cost little.
+
+    The mean of a small class is the noisier, so with many features it lies farther from every new
+    response, and the class is seldom predicted. Where one class has half as many responses again
+    as another, that excess distance is estimated and taken off.
 
     Parameters
     ----------
@@ -149,12 +154,38 @@ def _solve_in_place(matrix: Floats, targets: Floats) -> None:
 
 
 @kernel(fastmath=True)
-def _offsets(weights: Floats, means: Floats, counts: Floats, out: Floats) -> None:
+def _noise_distance(
+    factor: Floats, counts: Floats, kept: float, ridge: float, trace: float
+) -> float:
+    """The expected squared distance of a new response from its true class mean; 0 where classes
+    are of like size. ``factor`` is the Cholesky factor of the shrunk scatter, of ``trace``."""
+    present = counts[counts > 0]
+    df = present.sum() - len(present)
+    if present.max() < _UNEQUAL * present.min() or df < 1:
+        return 0.0
+    if kept * trace < 1e-6 * ridge:
+        return trace / (df * ridge)
+    size, inverse_trace = len(factor), 0.0
+    column = np.empty(size)
+    for j in range(size):
+        for i in range(j, size):
+            total = 1.0 if i == j else 0.0
+            for k in range(j, i):
+                total -= factor[i, k] * column[k]
+            column[i] = total / factor[i, i]
+            inverse_trace += column[i] * column[i]
+    # Training responses lie too near, by the share of the scatter that they fitted themselves.
+    fitted = size - ridge * inverse_trace
+    return fitted / (kept * max(df - fitted, 1e-6))
+
+
+@kernel(fastmath=True)
+def _offsets(weights: Floats, means: Floats, counts: Floats, noise: float, out: Floats) -> None:
     for code in range(len(counts)):
         total = 0.0
         for column in range(means.shape[1]):
             total += weights[code, column] * means[code, column]
-        out[code] = -total / 2 if counts[code] else ABSENT
+        out[code] = (noise / counts[code] - total) / 2 if counts[code] else ABSENT
 
 
 @kernel(fastmath=True)
@@ -180,10 +211,12 @@ def _among_features(
             lengths[row] = length
         for i in range(p):
             overall += total[i, i]
-        _, ridge = _regularise(scatter, lengths, p, shrinkage)
+        kept, ridge = _regularise(scatter, lengths, p, shrinkage)
+        noise = 0.0
         if ridge * n * p > 1e-12 * overall:  # or else nothing varies: take the nearest mean
             _solve_in_place(scatter, weights[index])
-        _offsets(weights[index], means, counts, offsets[index])
+            noise = _noise_distance(scatter, counts, kept, ridge, lengths.sum())
+        _offsets(weights[index], means, counts, noise, offsets[index])
     return weights, offsets
 
 
@@ -215,11 +248,12 @@ def _among_rows(
         kept, ridge = _regularise(scatter, lengths, n_features, shrinkage)
         if ridge * n * n_features > 1e-12 * overall:
             _solve_in_place(scatter, mean_by_residual)
+            noise = _noise_distance(scatter, counts, kept, ridge, lengths.sum())
         else:  # nothing varies within a class: take the nearest mean
-            kept, ridge = 0.0, 1.0
+            kept, ridge, noise = 0.0, 1.0, 0.0
         for code in range(n_classes):
             for row in range(n):
                 share = 1 / counts[code] if labels[row] == code else 0.0
                 weights[index, code, row] = (share - kept * mean_by_residual[code, row]) / ridge
-        _offsets(weights[index], mean_by_row, counts, offsets[index])
+        _offsets(weights[index], mean_by_row, counts, noise, offsets[index])
     return weights, offsets

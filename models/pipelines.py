@@ -16,6 +16,7 @@ from skabr.features.preprocessing.amplitude import Normalize
 from skabr.features.recurrence import MEASURES, WindowedRQA
 from skabr.models.conditioning import SelectBest, Standardize
 from skabr.models.covariates import Deconfound
+from skabr.models.fitting import guarded
 from skabr.models.lda import ShrinkageLDA
 from skabr.models.template import TemplateClassifier
 from skabr.recordings.errors import InputError
@@ -49,7 +50,7 @@ def default_families() -> dict[str, Any]:
     """A transformer for each family, with settings that suit any speech stimulus."""
     fractal = [BoxCountingDimension(), HiguchiDimension(), KatzDimension(), HurstRS(), DFA()]
     return {
-        "peaks": PeakLatencies(waves="auto"),
+        "peaks": PeakLatencies(waves="auto", absence=True),
         "spectral": side_by_side([step for _, step in default_linear_features()]),
         "t2": WindowedRQA(),
         "rqa": WindowedRQA(measures=MEASURES),
@@ -79,7 +80,7 @@ def named_pipeline(
     select : int, optional
         Keep this many features, chosen on the training rows.
     confounds : sequence of str
-        Columns that ``X`` has beside the waveforms, and whose linear effect is removed.
+        Columns that ``X`` has beside the waveforms, and whose effect is removed.
     """
     if name not in PIPELINES:
         raise InputError(f"There is no pipeline {name!r}. Choose from {', '.join(PIPELINES)}.")
@@ -112,7 +113,7 @@ def assemble(
     if confounds:
         steps = [("deconfound", Deconfound(Pipeline(steps), tuple(confounds)))]
     selector = SelectBest(select) if select and families else "passthrough"
-    return clone(Pipeline([*steps, ("select", selector), ("classifier", classifier)]))
+    return guarded(clone(Pipeline([*steps, ("select", selector), ("classifier", classifier)])))
 
 
 def behind(preprocessing: Sequence[Any], classifier: Any, confounds: Sequence[str]) -> Pipeline:

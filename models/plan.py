@@ -1,8 +1,9 @@
 """Pipelines, labels and splits, ready to be run fold by fold in any process."""
 
+import copy
 import functools
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from itertools import chain
 from typing import Any
 
@@ -11,10 +12,11 @@ import numpy as np
 from sklearn.base import is_classifier
 
 from skabr.features.store import Arrays
+from skabr.models.covariates import Deconfound
 from skabr.models.fitting import parts_of, prepared
 from skabr.models.folds import Fold
 from skabr.models.graph import Graph
-from skabr.models.labels import as_text, checked_labels
+from skabr.models.labels import as_text, checked_labels, units_of
 from skabr.models.parallel import Progress, silent, spread
 from skabr.models.procedures import Auto, Plain, Procedure
 from skabr.models.splits import SubjectKFold, strata_of
@@ -24,10 +26,17 @@ from skabr.recordings.errors import DataWarning, InputError
 from skabr.stats.permutation import Ints, codes_of
 
 AUTO = "auto"
+# Classes nearer in size than this gain less from set boundaries than their estimate costs.
+_UNEQUAL = 1.3
 
 
 class Plan:
-    """Making one checks everything that can be checked quickly; it computes no features."""
+    """Making one checks everything that can be checked quickly; it computes no features.
+
+    ``subjects`` numbers what is independent, so people who are ``together`` are one of them;
+    ``people`` numbers the persons. The shuffles keep the link of the labels to every confound
+    that a pipeline removes.
+    """
 
     def __init__(
         self,
@@ -38,15 +47,22 @@ class Plan:
         *,
         inner_folds: int = 4,
         seed: int = 0,
+        together: str | None = None,
+        balance: bool = False,
     ) -> None:
-        classes, self.labels = np.unique(checked_labels(data, target), return_inverse=True)
+        labels = checked_labels(data, target, together)
+        classes, self.labels = np.unique(labels, return_inverse=True)
         self.classes: list[str] = classes.tolist()
         self.subject_names = as_text(data.meta["subject"])
-        self.subjects = codes_of(self.subject_names)
+        self.people = codes_of(self.subject_names)
+        self.subjects = codes_of(units_of(data.meta, together))
+        sizes = np.bincount(self.labels)
+        self.balance = balance and bool(sizes.max() > _UNEQUAL * sizes.min())
         self.cv, self.inner_folds, self.seed = cv, inner_folds, seed
         self.assignment = cv._checked_folds(classes[self.labels], self.subjects)
         self.axis, self.graph = data.axis, Graph(data)
         self.procedures = {name: self._procedure(name, each) for name, each in pipelines.items()}
+        self.confounds = data.meta[_confounds_of(pipelines.values())]
         self._storable = all(map(_is_known_code, pipelines.values()))
 
     def _procedure(self, name: str, pipeline: Any) -> Procedure:
@@ -102,12 +118,18 @@ class Plan:
             tested = self.assignment[split[0]] == split[1]
         return self._split(tested, strata_of(self.labels, self.subjects))
 
+    def with_folds(self, cv: SubjectKFold) -> "Plan":
+        """The same pipelines, with all that they have computed, on other folds."""
+        other = copy.copy(self)
+        other.cv, other.assignment = cv, cv._checked_folds(self.labels, self.subjects)
+        return other
+
     def _split(self, tested: Any, strata: Ints) -> Fold:
         return self._fold(np.flatnonzero(~tested), np.flatnonzero(tested), strata)
 
     def _fold(self, train: Ints, test: Ints, strata: Ints) -> Fold:
-        n_classes = len(self.classes)
-        return Fold(train, test, self.subjects, strata, n_classes, self.inner_folds, self.seed)
+        shared = (len(self.classes), self.inner_folds, self.seed, self.balance)
+        return Fold(train, test, self.subjects, strata, *shared)
 
     def compute_features(self, progress: Progress = silent) -> None:
         """Apply the steps that learn nothing, here and once, before any worker needs them."""
@@ -127,9 +149,25 @@ class Plan:
         """``work(self, item)`` for each item."""
         self.compute_features()
         keys = [(name, procedure.key) for name, procedure in self.procedures.items()]
-        settings = (keys, self.labels, vars(self.cv), self.inner_folds, self.seed)
+        settings = (
+            keys,
+            self.labels,
+            self.subjects,
+            vars(self.cv),
+            self.inner_folds,
+            self.seed,
+            self.balance,
+        )
         key = f"{work.__name__} {joblib.hash(settings)}" if self._storable else None
         return spread(functools.partial(work, self), items, key=key, n_jobs=n_jobs, report=report)
+
+
+def _confounds_of(pipelines: Iterable[Any]) -> list[str]:
+    estimators = [each.estimator if isinstance(each, Tuned) else each for each in pipelines]
+    removers = [
+        part for each in estimators for part in parts_of(each) if isinstance(part, Deconfound)
+    ]
+    return list(dict.fromkeys(name for part in removers for name in part.confounds))
 
 
 def _is_known_code(value: Any) -> bool:

@@ -14,11 +14,12 @@ from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import Pipeline
 
+from skabr.models.classifiers import BalancedNeighbors
 from skabr.models.fitting import fit
 from skabr.models.folds import Fold
 from skabr.models.graph import Graph, Node, Output, as_frame, step_key
 from skabr.models.lda import ShrinkageLDA
-from skabr.models.scoring import ABSENT, class_scores, merit
+from skabr.models.scoring import ABSENT, class_offsets, class_scores, merit
 from skabr.recordings.axis import Floats
 from skabr.stats.permutation import Ints
 
@@ -71,13 +72,30 @@ class Plain(Procedure):
 
     def held_out(self, fold: Fold, labelings: Ints) -> Floats:
         """Scores of the training rows, each from an inner fold that left its subject out."""
+        scores = self._inner_scores(fold, labelings)
+        return scores + class_offsets(scores, labelings) if self._is_shifted(fold) else scores
+
+    def offsets(self, fold: Fold, labelings: Ints) -> Floats:
+        """What is added to the classifier's scores, of shape (n_labelings, 1, n_classes)."""
+        if not self._is_shifted(fold):
+            return np.zeros((len(labelings), 1, fold.n_classes))
+        return class_offsets(self._inner_scores(fold, labelings), labelings)
+
+    def scores(self, fold: Fold, labelings: Ints) -> Floats:
+        return self._own_scores(fold, labelings) + self.offsets(fold, labelings)
+
+    def _is_shifted(self, fold: Fold) -> bool:
+        # Neighbours' votes are even already, and too coarse to have a meaningful mean.
+        return fold.balance and not isinstance(self.classifier, BalancedNeighbors)
+
+    def _inner_scores(self, fold: Fold, labelings: Ints) -> Floats:
         scores = np.empty((*labelings.shape, fold.n_classes))
         for inner in fold.inner:
             train, test = (np.searchsorted(fold.train, rows) for rows in (inner.train, inner.test))
-            scores[:, test] = self.scores(inner, labelings[:, train])
+            scores[:, test] = self._own_scores(inner, labelings[:, train])
         return scores
 
-    def scores(self, fold: Fold, labelings: Ints) -> Floats:
+    def _own_scores(self, fold: Fold, labelings: Ints) -> Floats:
         done = fold.memo.setdefault((self.key, "scores"), {})
         keys = [labels.tobytes() for labels in labelings]
         if new := [row for row, key in enumerate(keys) if key not in done]:

@@ -83,6 +83,41 @@ def merit(scores: Floats, labels: Ints) -> Floats:
     return balanced_accuracy(scores.argmax(axis=-1), labels) + 1e-6 * auc
 
 
+def class_offsets(scores: Floats, labels: Ints) -> Floats:
+    """What to add to each class's score so that none wins by its size, from held-out scores.
+
+    With more features than subjects every classifier fits its training rows, and class weights
+    change little. The offsets put the boundary between each two classes midway between their
+    held-out scores, as nearly as can be done for all pairs at once.
+    """
+    usable = (scores > ABSENT).all(axis=-1, keepdims=True)
+    member = (labels[..., None] == np.arange(scores.shape[-1])) & usable
+    counts = member.sum(axis=-2)[..., None]
+    means = member.mT @ np.where(usable, scores, 0) / np.maximum(counts, 1)
+    lead = np.diagonal(means, axis1=-2, axis2=-1)[..., None] - means  # of a class over each other
+    offsets = (lead.mT - lead).mean(axis=-1) / 2
+    return np.where((counts > 0).all(axis=-2), offsets, 0)[..., None, :]
+
+
+def fold_auc(scores: Floats, labels: Ints, folds: Ints, subjects: Ints) -> float:
+    """The AUC of each class against the rest, averaged, from arrays that run over the repeats.
+
+    Only responses that one model scored are set against each other, since scores of different
+    models shift against the classes that each had left out; and only those of different subjects.
+    """
+    wins, pairs = np.zeros((2, scores.shape[-1]))
+    for repeat, assignment in zip(scores, folds, strict=True):
+        for fold in np.unique(assignment):
+            rows = np.flatnonzero(assignment == fold)
+            for code in range(scores.shape[-1]):
+                inside, outside = rows[labels[rows] == code], rows[labels[rows] != code]
+                apart = subjects[inside, None] != subjects[outside]
+                ahead = np.sign(repeat[inside, code, None] - repeat[outside, code])
+                wins[code] += (ahead[apart] + 1).sum() / 2
+                pairs[code] += apart.sum()
+    return float((wins / pairs).mean()) if pairs.all() else np.nan
+
+
 def fit_sharpness(scores: Floats, labels: Ints, subjects: Ints) -> float:
     """The factor that makes ``softmax(factor * scores)`` calibrated, from held-out scores.
 

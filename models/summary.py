@@ -6,14 +6,19 @@ import numpy as np
 import pandas as pd
 
 from skabr.models.plan import AUTO, Plan
-from skabr.models.scoring import balanced_accuracy, balanced_weights, mean_auc
+from skabr.models.scoring import balanced_accuracy, balanced_weights
 from skabr.recordings.axis import Floats
 from skabr.stats.intervals import subject_interval
 from skabr.stats.permutation import Ints, permutation_p
 
 
 def score_table(
-    plan: Plan, predicted: Ints, probability: Floats, null: Floats, positive: str | None
+    plan: Plan,
+    predicted: Ints,
+    probability: Floats,
+    null: Floats,
+    positive: str | None,
+    aucs: list[float],
 ) -> pd.DataFrame:
     labels, n_classes = plan.labels, len(plan.classes)
     truth = labels[:, None] == np.arange(n_classes)
@@ -38,18 +43,20 @@ def score_table(
                 "ci_high": high,
                 "chance": 1 / n_classes,
                 "p_value": p_value,
-                "n_subjects": int(plan.subjects.max() + 1),
+                "n_subjects": int(plan.people.max() + 1),
                 "n_responses": len(labels),
                 "p_corrected": p_value if name == AUTO else permutation_p(score, best_null),
                 "n_permutations": len(null),
                 "subject_accuracy": _by_subject(plan, probability[index]),
-                "auc": float(np.mean([mean_auc(each, labels) for each in probability[index]])),
+                "auc": aucs[index],
                 "sensitivity": float(sensitivity[rates].mean()),
                 "specificity": float(specificity[rates].mean()),
                 "positive_class": positive,
                 "brier": float((errors @ balanced_weights(labels)).mean()),
                 "sd_over_repeats": float(by_repeat.std(ddof=1)) if by_repeat.size > 1 else np.nan,
                 "splits": hashlib.sha256(plan.assignment.astype("<i8").tobytes()).hexdigest()[:12],
+                "shuffled_accuracy": float(null[:, index].mean()) if len(null) else np.nan,
+                "p_given": ", ".join(plan.confounds.columns) or None,
             }
         )
     return pd.DataFrame(rows)
@@ -64,7 +71,7 @@ def _rates(predicted: Ints, labels: Ints, n_classes: int) -> tuple[Floats, Float
 
 def _by_subject(plan: Plan, probability: Floats) -> float:
     """Balanced accuracy of one verdict on all the responses that share subject and class."""
-    cells, cell_of_row = np.unique([plan.subjects, plan.labels], axis=1, return_inverse=True)
+    cells, cell_of_row = np.unique([plan.people, plan.labels], axis=1, return_inverse=True)
     member = cell_of_row.ravel() == np.arange(cells.shape[1])[:, None]
     return float(balanced_accuracy((member @ probability).argmax(axis=-1), cells[1]).mean())
 
@@ -74,7 +81,7 @@ def class_table(plan: Plan, predicted: Ints) -> pd.DataFrame:
     for name, calls in zip(plan.procedures, predicted, strict=True):
         sensitivity, specificity = _rates(calls, plan.labels, len(plan.classes))
         for code, label in enumerate(plan.classes):
-            n_subjects = len(set(plan.subjects[plan.labels == code]))
+            n_subjects = len(set(plan.people[plan.labels == code]))
             rows.append((name, label, n_subjects, sensitivity[code], specificity[code]))
     return pd.DataFrame(
         rows, columns=["pipeline", "class", "n_subjects", "sensitivity", "specificity"]
