@@ -1,16 +1,20 @@
 """The classification of a study: scores, comparisons, importance, controls and the model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 
-from skabr.experiments.controls import control_pipelines
-from skabr.experiments.outcome import Classification
+from skabr.experiments.checks.controls import control_pipelines
+from skabr.experiments.outcome import Classification, headline
 from skabr.experiments.recipe import Recipe
+from skabr.experiments.study import Study
+from skabr.models.covariates import Deconfound
 from skabr.models.evaluation import Evaluation, run_plan
+from skabr.models.fitting import guarded, parts_of
 from skabr.models.importance import importance_table
 from skabr.models.labels import positive_class
 from skabr.models.model import train
@@ -19,19 +23,22 @@ from skabr.models.plan import AUTO, Plan
 from skabr.models.procedures import Auto
 from skabr.models.splits import SubjectKFold
 from skabr.models.time_course import stretch_pipelines, time_course_table
+from skabr.models.tuning import Tuned, configured
 from skabr.recordings.axis import Axis
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import InputError
 from skabr.recordings.wording import nearest
 from skabr.stats.comparison import compare_scores
-from skabr.stats.groups import feature_tests
+from skabr.stats.grouping import Grouping
+from skabr.stats.permutation import class_groups
 
 
 @dataclass(frozen=True)
 class Plans:
     main: Plan
     time_course: Plan | None
-    controls: Plan | None
+    controls: list[Plan]
+    between_groups: Plan | None
 
 
 def make_plans(recipe: Recipe, data: Recordings, prepared_axis: Axis) -> Plans:
@@ -39,21 +46,27 @@ def make_plans(recipe: Recipe, data: Recordings, prepared_axis: Axis) -> Plans:
     study = recipe.study
     cv = SubjectKFold(study.cv.folds, study.cv.repeats, study.seed)
 
-    def plan(pipelines: Mapping[str, Any]) -> Plan:
-        inner_folds = study.cv.inner_folds
+    def plan(pipelines: Mapping[str, Any], responses: Recordings = data) -> Plan:
         return Plan(
-            pipelines, data, str(study.target), cv, inner_folds=inner_folds, seed=study.seed
+            pipelines,
+            responses,
+            str(study.target),
+            cv,
+            inner_folds=study.cv.inner_folds,
+            seed=study.seed,
+            together=study.together,
+            balance=True,
         )
 
-    if study.target in study.confounds or "subject" in study.confounds:
-        raise InputError(
-            "Neither the target nor 'subject' can be a confound. Take it off the list."
-        )
-    main = plan(recipe.pipelines)
+    def all_pipelines(responses: Recordings, rows: list[str]) -> Plan:
+        whole = plan(recipe.pipelines, responses)
+        if AUTO in rows:
+            whole.add_auto(list(recipe.pipelines))
+        whole.keep(rows)
+        return whole
+
+    main = all_pipelines(data, recipe.rows)
     positive_class(main.classes, study.positive)
-    if AUTO in recipe.rows:
-        main.add_auto(list(recipe.pipelines))
-    main.keep(recipe.rows)
     for name in study.importance if isinstance(study.importance, list) else ():
         if name not in recipe.rows and study.only is None:
             raise InputError(
@@ -61,11 +74,23 @@ def make_plans(recipe: Recipe, data: Recordings, prepared_axis: Axis) -> Plans:
             )
     stretches = stretch_pipelines(prepared_axis, recipe.preprocessing, study.confounds)
     controls = control_pipelines(study, data, recipe.preprocessing)
+    grouped = _by_group(main, data, str(study.target))
     return Plans(
         main,
         plan(stretches) if study.time_course and stretches else None,
-        plan(controls) if controls else None,
+        [plan({name: control}) for name, control in controls.items()],
+        all_pipelines(grouped, [AUTO] if AUTO in recipe.rows else recipe.rows) if grouped else None,
     )
+
+
+def _by_group(plan: Plan, data: Recordings, target: str) -> Recordings | None:
+    """Where the classes differ both between and within subjects, the data with the first kind of
+    difference alone as their classes. Otherwise syllables could carry a score for the groups."""
+    group, classes = class_groups(plan.labels, plan.subjects), np.array(plan.classes)
+    if not 0 < group.max() < len(classes) - 1:
+        return None
+    names = np.array([" + ".join(classes[group == number]) for number in group])
+    return replace(data, meta=data.meta.assign(**{target: names[plan.labels]}))
 
 
 def classify(
@@ -74,6 +99,7 @@ def classify(
     data: Recordings,
     extractors: Mapping[str, Any],
     features: pd.DataFrame,
+    grouping: Grouping,
     progress: Progress,
 ) -> Classification:
     study, main = recipe.study, plans.main
@@ -92,21 +118,44 @@ def classify(
     model = train(main, procedure, data, recipe.preprocessing, extractors)
     explained = _to_explain(recipe, model.name)
     importance = importance_table(main, explained, n_jobs=study.jobs, progress=progress)
-    time_course = controls = pd.DataFrame()
+    time_course = controls = between_groups = pd.DataFrame()
     if plans.time_course:
         time_course = time_course_table(scores_of(plans.time_course, "Accuracy over time"))
     if plans.controls:
-        controls = scores_of(plans.controls, "Controls").rename(columns={"pipeline": "control"})
-    labels = np.array(main.classes)[main.labels]
+        controls = pd.concat(
+            [scores_of(plan, "Controls") for plan in plans.controls], ignore_index=True
+        )
+        controls = controls.rename(columns={"pipeline": "control"})
+    if plans.between_groups:
+        scores = scores_of(plans.between_groups, "Between the groups")
+        between_groups = scores.loc[[headline(scores).name]].reset_index(drop=True)
+        between_groups.insert(0, "groups", " against ".join(plans.between_groups.classes))
     return Classification(
         evaluation,
-        _comparisons(evaluation, main, study.compare or []),
+        _comparisons(evaluation, main, study),
         importance,
         time_course,
         controls,
-        feature_tests(features.droplevel("family", axis=1), labels, main.subject_names),
+        grouping.tests(features.droplevel("family", axis=1)).assign(analysis="features"),
         model,
+        between_groups,
+        main.balance,
+        _removals(recipe),
     )
+
+
+def _removals(recipe: Recipe) -> dict[str, list[str]]:
+    ways: dict[str, list[str]] = {}
+    for name, pipeline in recipe.pipelines.items():
+        estimators = [pipeline]
+        if isinstance(pipeline, Tuned):
+            swaps: Any = pipeline.space.get("classifier", [])
+            estimators = [configured(pipeline.estimator, {"classifier": each}) for each in swaps]
+            estimators = estimators or [pipeline.estimator]
+        parts = [part for each in estimators for part in parts_of(guarded(clone(each)))]
+        for way in {part.method for part in parts if isinstance(part, Deconfound)}:
+            ways.setdefault(way, []).append(name)
+    return dict(sorted(ways.items()))
 
 
 def _to_explain(recipe: Recipe, final: str) -> list[str]:
@@ -126,10 +175,18 @@ def _to_explain(recipe: Recipe, final: str) -> list[str]:
     return [name for name in rows if name == final or name not in covered]
 
 
-def _comparisons(evaluation: Evaluation, plan: Plan, pairs: list[tuple[str, str]]) -> pd.DataFrame:
+def _comparisons(evaluation: Evaluation, plan: Plan, study: Study) -> pd.DataFrame:
     right = evaluation.predictions.assign(right=lambda t: t["true"] == t["predicted"])
     correct = {
         str(name): rows.to_numpy().reshape(-1, len(plan.labels))
         for name, rows in right.groupby("pipeline")["right"]
     }
-    return compare_scores(correct, pairs, plan.labels, plan.subjects, seed=plan.seed)
+    return compare_scores(
+        correct,
+        study.compare or [],
+        plan.labels,
+        plan.subjects,
+        seed=plan.seed,
+        primary=study.primary,
+        margin=study.margin,
+    )

@@ -2,10 +2,12 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from skabr.experiments.study import Study
 from skabr.models.labels import as_text, column_named
@@ -47,7 +49,16 @@ def study_data(study: Study, given: Recordings | None) -> tuple[Recordings, str]
         kept &= np.isin(values, wanted)
     if not kept.any():
         raise InputError(f"{source}: no response meets all the conditions in 'where'. Relax one.")
-    return data.select(kept), source
+    return _with_categories(data.select(kept), study), source
+
+
+def _with_categories(data: Recordings, study: Study) -> Recordings:
+    names = [column_named(data.meta, name) for name in study.categories or ()]
+    texts = {
+        name: pd.Series(as_text(data.meta[name]), data.meta.index).replace("", None)
+        for name in names
+    }
+    return replace(data, meta=data.meta.assign(**texts))
 
 
 def other_columns(data: Recordings) -> list[str]:
@@ -66,7 +77,8 @@ def target_of(study: Study, data: Recordings) -> str:
     """The column to classify: as named, or the only one that there is."""
     if study.target is not None:
         return column_named(data.meta, study.target)
-    offered = [name for name in other_columns(data) if name not in study.confounds]
+    taken = (*study.confounds, *study.consequences, study.together)
+    offered = [name for name in other_columns(data) if name not in taken]
     if len(offered) != 1:
         cure = f"Choose one of {', '.join(offered)}" if offered else "Add one, and name it"
         raise InputError(f"The study names no column of classes. {cure} with --target COLUMN.")

@@ -1,14 +1,23 @@
 """All that a study has found, before it is written down."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
+from skabr.experiments.checks.check import Check, caution_table
 from skabr.experiments.papers.findings import Findings
 from skabr.experiments.study import Study
 from skabr.models.evaluation import Evaluation
 from skabr.models.model import Model
 from skabr.recordings.container import Recordings
+from skabr.stats.grouping import Grouping
+
+
+def headline(scores: pd.DataFrame) -> Any:
+    """The row that speaks for the study: ``auto``, or else the best."""
+    auto = scores[scores["pipeline"] == "auto"]
+    return auto.iloc[0] if len(auto) else scores.loc[scores["balanced_accuracy"].idxmax()]
 
 
 @dataclass(frozen=True)
@@ -20,6 +29,13 @@ class Classification:
     controls: pd.DataFrame
     feature_tests: pd.DataFrame
     model: Model
+    between_groups: pd.DataFrame  # in a mixed design, the score for the groups of subjects alone
+    balanced: bool
+    removals: dict[str, list[str]]  # the pipelines that remove confounds in each way
+
+    @property
+    def headline(self) -> Any:
+        return headline(self.evaluation.scores)
 
 
 @dataclass
@@ -34,3 +50,12 @@ class Outcome:
     classification: Classification | None = None
     findings: list[Findings] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    grouping: Grouping | None = None
+    noise_source: str = ""
+    checks: list[Check] = field(default_factory=list)
+    own_pipelines: dict[str, Any] = field(default_factory=dict)
+    candidates: list[str] = field(default_factory=list)  # what ``auto`` chose among
+
+    @property
+    def cautions(self) -> pd.DataFrame:
+        return caution_table(self.checks)

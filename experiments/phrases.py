@@ -1,8 +1,9 @@
 """How a report words a design, a p-value and an effect."""
 
+import numpy as np
 import pandas as pd
 
-from skabr.recordings.container import Recordings
+from skabr.stats.grouping import Grouping
 from skabr.stats.permutation import design_of
 
 NO_PROOF_OF_SAMENESS = (
@@ -16,10 +17,14 @@ DESIGNS = {
 }
 
 
-def describe_design(data: Recordings, target: str) -> str:
-    pairs = data.meta[["subject", target]].astype(str)
-    design = design_of(pairs.iloc[:, 1], pairs.iloc[:, 0])
+def describe_design(grouping: Grouping) -> str:
+    pairs = pd.DataFrame(
+        {"unit": np.asarray(grouping.units), "label": np.asarray(grouping.labels)}
+    ).astype(str)
+    design = design_of(pairs["label"], pairs["unit"])
     text = DESIGNS[design] + ("" if design == "between" else " The corrected tests allow for that.")
+    if pairs["unit"].nunique() < len(set(np.asarray(grouping.subjects))):
+        text = f"Subjects who belong together count as one. {text}"
     if pairs.duplicated().any():
         text += " Where a subject has several responses in a class, their values were averaged."
     return text
@@ -38,3 +43,14 @@ def effect_text(test: pd.Series) -> str:
         return "no effect size, as the values do not vary"
     size, low, high = (round(test[name], 2) + 0.0 for name in ("effect_size", "ci_low", "ci_high"))
     return f"{test['effect']} {size:.2f}, 95% interval {low:.2f} to {high:.2f}"
+
+
+def interval_against_test(test: pd.Series, others: str) -> str:
+    """Why an interval excludes zero though the corrected test finds nothing; "" if it does not."""
+    low, high = (round(test[name], 2) for name in ("ci_low", "ci_high"))
+    if test["p_corrected"] < 0.05 or not (low > 0 or high < 0):
+        return ""
+    return (
+        " Its interval excludes zero, but unlike the p-value does not allow for the other "
+        f"{others}."
+    )

@@ -1,5 +1,6 @@
 """Turn the settings of a study into scikit-learn pipelines for its data."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,10 +20,11 @@ from skabr.models.pipelines import PIPELINES, assemble, behind, default_families
 from skabr.models.plan import AUTO
 from skabr.models.tuning import Range, Tuned
 from skabr.recordings.container import Recordings
-from skabr.recordings.errors import InputError
+from skabr.recordings.errors import DataWarning, InputError
 from skabr.recordings.wording import nearest
 
 MARKED = "marked"
+_FEWEST_MARKS = 3
 _COMPARISONS = [
     ("nonlinear", "linear"),
     ("nonlinear", "peaks"),
@@ -64,7 +66,7 @@ def families_of(study: Study, data: Recordings) -> dict[str, Any]:
     """Every family that a pipeline can name."""
     families = default_families()
     if marks := marked_columns(data):
-        families[MARKED] = Covariates(tuple(marks))
+        families[MARKED] = Covariates(tuple(marks), absence=True)
     for name, steps in study.features.items():
         if name == MARKED or "__" in name:
             raise InputError(
@@ -98,6 +100,7 @@ def make_recipe(study: Study, data: Recordings, own: Mapping[str, Any]) -> Recip
         for name in fitted
     }
     used = {name: families[name] for spec in specs.values() for name in spec.features or ()}
+    primary = _primary(study, rows, len(marked_columns(data)))
     resolved = {
         "data": str(Path(study.data).absolute())
         if study.data and Path(study.data).exists()
@@ -106,6 +109,9 @@ def make_recipe(study: Study, data: Recordings, own: Mapping[str, Any]) -> Recip
         "preprocessing": [spell_step(step) for step in preprocessing],
         "features": {name: spell_family(each) for name, each in used.items() if name != MARKED},
         "pipelines": list(specs.values()),
+        "consequences": [column_named(data.meta, name) for name in study.consequences],
+        "together": study.together and column_named(data.meta, study.together),
+        "primary": primary,
         "compare": _comparisons(study, rows),
     }
     return Recipe(study.model_copy(update=resolved), preprocessing, used, pipelines, rows)
@@ -196,6 +202,30 @@ def _spelt(value: Any) -> Any:
         return as_step(value)
     except ValueError as error:
         raise InputError(f"Under 'tune', {value!r} {error}.") from error
+
+
+def _primary(study: Study, rows: list[str], n_marked: int) -> tuple[str, str] | None:
+    """As named, or else by a rule that sees no score."""
+    pair = study.primary
+    if pair is None:
+        # One or two marks would be a straw man beside all the linear measures.
+        rivals = [MARKED] * (n_marked >= _FEWEST_MARKS) + ["linear", "peaks", MARKED, "waveform"]
+        pairs = [("nonlinear", name) for name in rivals if {"nonlinear", name} <= set(rows)]
+        asked = [set(each) for each in (pairs if study.compare is None else study.compare)]
+        pair = next((each for each in pairs if set(each) in asked), None)
+    elif pair[0] == pair[1]:
+        raise InputError(f"'primary' names '{pair[0]}' twice. Name two pipelines to compare.")
+    elif absent := [name for name in pair if name not in rows]:
+        if study.only is None:
+            raise InputError(
+                f"'primary' names no pipeline '{absent[0]}'. {nearest(absent[0], rows)}"
+            )
+        message = f"The primary comparison was not made, since 'only' leaves out '{absent[0]}'."
+        warnings.warn(message, DataWarning, stacklevel=2)
+        return None
+    if pair is None and study.margin is not None and study.only is None:
+        raise InputError("'margin' needs a comparison. Name two pipelines, as 'primary: [a, b]'.")
+    return pair
 
 
 def _comparisons(study: Study, rows: list[str]) -> list[tuple[str, str]]:

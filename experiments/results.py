@@ -46,7 +46,16 @@ class Results:
         return list(self.run["answer"])
 
     @property
+    def cautions(self) -> pd.DataFrame:
+        """The ``kind`` and ``text`` of all that puts the answer in doubt.
+
+        A folder from before these checks has none, and keeps what it found in ``warnings``.
+        """
+        return pd.DataFrame(self.run.get("cautions", []), columns=["kind", "text"], dtype=str)
+
+    @property
     def warnings(self) -> list[str]:
+        """The text of the cautions, and then what else the researcher should know."""
         return list(self.run["warnings"])
 
     @property

@@ -8,9 +8,13 @@ from pathlib import Path
 from typing import Any
 
 import joblib
+import numpy as np
 
+from skabr.experiments.checks.columns import column_checks
+from skabr.experiments.checks.controls import control_checks, group_checks
+from skabr.experiments.checks.noise import estimate_noise, noise_check
+from skabr.experiments.checks.related import related_checks
 from skabr.experiments.classification import Plans, classify, make_plans
-from skabr.experiments.controls import lurking_confounds
 from skabr.experiments.dataset import study_data, target_of
 from skabr.experiments.folder import check_destination, new_folder
 from skabr.experiments.outcome import Outcome
@@ -22,12 +26,13 @@ from skabr.experiments.study import Study
 from skabr.experiments.study_file import load_study
 from skabr.experiments.tracking import track_or_warn
 from skabr.experiments.writing import write_outcome
-from skabr.models.labels import as_text, checked_labels
+from skabr.models.labels import as_text, checked_labels, units_of
 from skabr.models.parallel import Progress, silent
 from skabr.models.profile import feature_table, fit_extractors
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import DataWarning, InputError
 from skabr.recordings.quality import check_quality
+from skabr.stats.grouping import Grouping
 
 _ANALYSES: dict[str, Any] = {
     "recurrence": recurrence,
@@ -82,14 +87,8 @@ def run_study(
     config = load_study(study, changes)
     destination = check_destination(out, config.name)
     with local_resources(config.jobs, keep_cache=config.cache):
-        with _collected_warnings() as heard:
-            responses, source = study_data(config, data if isinstance(data, Recordings) else None)
-            try:
-                recipe, outcome, plans = _prepare(config, responses, pipelines or {})
-            except InputError as error:
-                raise InputError(f"Study '{config.name}' on {source}: {error}") from error
-            _compute(recipe, outcome, plans, scheduler, progress)
-        outcome.warnings += dict.fromkeys(heard)
+        given = data if isinstance(data, Recordings) else None
+        outcome = conduct(config, given, pipelines or {}, scheduler, progress)
         with new_folder(destination, replace_earlier=out is not None) as folder:
             write_outcome(outcome, folder.draft, progress)
     results = load_results(folder.final)
@@ -101,6 +100,25 @@ def run_study(
     return replace(results, mlflow_run_id=run_id)
 
 
+def conduct(
+    study: Study,
+    data: Recordings | None,
+    own: Mapping[str, Any],
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> Outcome:
+    """All that a study computes, with nothing written."""
+    with _collected_warnings() as heard:
+        responses, source = study_data(study, data)
+        try:
+            recipe, outcome, plans = _prepare(study, responses, own)
+        except InputError as error:
+            raise InputError(f"Study '{study.name}' on {source}: {error}") from error
+        _compute(recipe, outcome, plans, scheduler, progress)
+    outcome.warnings += dict.fromkeys(heard)
+    return outcome
+
+
 def _prepare(
     study: Study, data: Recordings, own: Mapping[str, Any]
 ) -> tuple[Recipe, Outcome, Plans | None]:
@@ -110,16 +128,55 @@ def _prepare(
     compares_groups = study.analyses.recurrence or study.analyses.fractal_groups
     if recipe.rows or compares_groups or study.target:
         target = target_of(study, data)
-        labels = checked_labels(data, target) if recipe.rows else as_text(data.meta[target])
+        labels = (
+            checked_labels(data, target, study.together)
+            if recipe.rows
+            else as_text(data.meta[target])
+        )
         # As text, the classes have the same order, and so the same colours, everywhere.
         data = replace(data, meta=data.meta.assign(**{target: labels}))
         study.target = target
+        _check_roles(study)
     prepared = preprocess(data, recipe.preprocessing)
     plans = make_plans(recipe, data, prepared.axis) if recipe.rows else None
     for name, settings in study.analyses:
         if settings is not None:
             _ANALYSES[name].check(prepared, study.target, settings)
-    return recipe, Outcome(study, data, prepared, check_quality(data)), plans
+    outcome = Outcome(study, data, prepared, check_quality(data), candidates=[*recipe.pipelines])
+    outcome.own_pipelines = {name: own[name] for name in recipe.pipelines if name in own}
+    _check_data(recipe, outcome)
+    return recipe, outcome, plans
+
+
+def _check_roles(study: Study) -> None:
+    if study.target in study.confounds or "subject" in study.confounds:
+        raise InputError(
+            "Neither the target nor 'subject' can be a confound. Take it off the list."
+        )
+    if both := [name for name in study.confounds if name in (*study.consequences, study.together)]:
+        raise InputError(
+            f"Column '{both[0]}' is under 'confounds' and also under 'consequences' or 'together'. "
+            "Keep it under one."
+        )
+
+
+def _check_data(recipe: Recipe, outcome: Outcome) -> None:
+    """The checks that need no classifier."""
+    study, meta = outcome.study, outcome.data.meta.reset_index(drop=True)
+    units = units_of(meta, study.together)
+    labels = as_text(meta[study.target]) if study.target else np.full(len(meta), "")
+    if study.target:
+        noise = estimate_noise(outcome.data, recipe.preprocessing)
+        rms, outcome.noise_source = (noise.rms, noise.source) if noise else (None, "")
+        grouping = Grouping(labels, as_text(meta["subject"]), units, meta[study.confounds], rms)
+        outcome.grouping = grouping
+        outcome.checks += [
+            *column_checks(outcome.data, study, grouping),
+            noise_check(noise, grouping),
+        ]
+    outcome.checks += related_checks(
+        outcome.prepared, labels, units, outcome.quality, study.together
+    )
 
 
 def _compute(
@@ -135,21 +192,25 @@ def _compute(
         outcome.features = feature_table(extractors, data)
         if scheduler is not None:
             stack.enter_context(joblib.parallel_config("dask"))
-        if plans is not None:
-            outcome.classification = classify(
-                plans, recipe, data, extractors, outcome.features, progress
+        if plans is not None and outcome.grouping is not None:
+            found = outcome.classification = classify(
+                plans, recipe, data, extractors, outcome.features, outcome.grouping, progress
             )
-            outcome.warnings += [
-                f"Column '{name}' goes with the classes, so a classifier may be reading it from "
-                f"the responses. To remove it, list it under confounds."
-                for name in lurking_confounds(plans.main, data, study)
-            ]
+            outcome.checks += control_checks(found.controls, study, outcome.checks)
+            outcome.checks += group_checks(found.headline, found.between_groups)
     wanted = {name: settings for name, settings in study.analyses if settings is not None}
     for done, (name, settings) in enumerate(wanted.items()):
         progress("The papers' analyses", done, len(wanted))
         analyse = _ANALYSES[name].analyse
         outcome.findings.append(
-            analyse(outcome.prepared, study.target, settings, seed=study.seed, n_jobs=study.jobs)
+            analyse(
+                outcome.prepared,
+                study.target,
+                settings,
+                seed=study.seed,
+                n_jobs=study.jobs,
+                grouping=outcome.grouping,
+            )
         )
         progress("The papers' analyses", done + 1, len(wanted))
 

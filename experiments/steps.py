@@ -13,6 +13,8 @@ from skabr.recordings.errors import InputError
 from skabr.recordings.wording import nearest
 
 Spelling = dict[str, dict[str, Any]]
+# Absence is a finding, which imputing the latency would hide.
+_IN_A_STUDY = {"PeakLatencies": {"absence": True}}
 
 
 def make_step(spelling: Mapping[str, Mapping[str, Any]], where: str, *bases: type) -> Any:
@@ -27,7 +29,7 @@ def make_step(spelling: Mapping[str, Mapping[str, Any]], where: str, *bases: typ
         if key not in allowed:
             raise InputError(f"'{where}': {name} has no setting '{key}'. {nearest(key, allowed)}")
     try:
-        return known[name](**params)
+        return known[name](**(_IN_A_STUDY.get(name, {}) | dict(params)))
     except TypeError as error:
         raise InputError(f"'{where}': {name} needs {', '.join(allowed)}. Give them.") from error
 

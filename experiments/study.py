@@ -99,6 +99,9 @@ class Study(Settings):
     target: Text | None = None
     positive: Text | None = None
     confounds: Names = []
+    categories: Names | None = None  # None has not been asked yet; [] says that there are none
+    consequences: Names = []
+    together: Text | None = None
     # None stands for "auto": what suits the data, which the resolved study spells out.
     preprocessing: Annotated[
         Steps | None, BeforeValidator(lambda value: None if value == "auto" else value or [])
@@ -109,6 +112,8 @@ class Study(Settings):
     classifier: StepSettings = {"lda": {}}
     select: int | None = Field(None, ge=1)
     auto: bool = True
+    primary: tuple[Text, Text] | None = None
+    margin: float | None = Field(None, gt=0, lt=1)
     compare: list[tuple[Text, Text]] | None = None
     cv: CrossValidation = CrossValidation()
     permutations: int = Field(200, ge=0, le=1_000_000)

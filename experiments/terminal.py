@@ -65,6 +65,8 @@ def print_results(results: "Results") -> None:
             scores[["pipeline", "accuracy", "ci_low", "ci_high", "chance", "p_value"]], title
         )
     console = Console(markup=False, highlight=False, emoji=False)
-    for sentence in (*results.answer, *(f"Warning: {text}" for text in results.warnings)):
+    cautions = [f"Caution ({row.kind}): {row.text}" for row in results.cautions.itertuples()]
+    notes = [f"Note: {text}" for text in results.warnings[len(cautions) :]]
+    for sentence in (*results.answer, *cautions, *notes):
         console.print(sentence, soft_wrap=not console.is_terminal)
     print(f"\nReport: {results.report}")

@@ -7,6 +7,7 @@ import os
 import re
 import shutil
 import tempfile
+import textwrap
 import time
 import uuid
 import warnings
@@ -128,15 +129,20 @@ def _log_study(client: Any, experiment: str, results: Results) -> str:
         "simulated": str(run["simulated"]).lower(),
         "data_hash": run["data_hash"],
         "result_folder": str(results.folder),
+        "cautions": ", ".join(dict.fromkeys(results.cautions["kind"])) or "none",
     }
     suffix = " (simulated)" if run["simulated"] else ""
-    parent = client.create_run(experiment, tags=tags, run_name=run["name"] + suffix).info.run_id
+    described = tags | {"mlflow.note.content": _description(results)}
+    parent = client.create_run(
+        experiment, tags=described, run_name=run["name"] + suffix
+    ).info.run_id
     tables = {
         name: results.table(name) if name in results.table_names else pd.DataFrame({"pipeline": []})
         for name in ("scores", "classes", "trials")
     }
     specs = {spec["name"]: spec for spec in config.pop("pipelines")}
     headline = {name: run[name] for name in ("n_subjects", "n_responses")}
+    headline["n_cautions"] = len(results.cautions)
     for row in tables["scores"].to_dict("records"):
         name = row["pipeline"]
         headline[f"{name}.balanced_accuracy"] = row["balanced_accuracy"]
@@ -154,6 +160,17 @@ def _log_study(client: Any, experiment: str, results: Results) -> str:
     client.log_artifacts(parent, str(results.folder))
     client.set_terminated(parent)
     return str(parent)
+
+
+def _description(results: Results) -> str:
+    """The answer and its cautions, indented so that Markdown shows users' text as it is."""
+    cautions = [f"Caution ({row.kind}): {row.text}" for row in results.cautions.itertuples()]
+    indent = " " * 4
+    paragraphs = [
+        textwrap.fill(text, 100, initial_indent=indent, subsequent_indent=indent)
+        for text in (*results.answer, *cautions)
+    ]
+    return "\n\n".join(paragraphs)[:_MAX_VALUE_LENGTH]
 
 
 def _log(client: Any, run_id: str, params: Mapping[str, Any], metrics: Mapping[Any, Any]) -> None:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from skabr.experiments.figures.render import save_plot
 from skabr.experiments.outcome import Outcome
-from skabr.experiments.report.answer import answer, cautions
+from skabr.experiments.report.answer import answer, notes
 from skabr.experiments.report.page import render_page, report_sections
 from skabr.experiments.results import RESULTS_VERSION
 from skabr.experiments.sections import Plot, Table
@@ -55,7 +55,8 @@ def write_outcome(outcome: Outcome, folder: Path, progress: Progress) -> None:
         "seed": study.seed,
         "model": outcome.classification.model.name if outcome.classification else None,
         "answer": answer(outcome),
-        "warnings": cautions(outcome),
+        "cautions": outcome.cautions.to_dict("records"),
+        "warnings": [*outcome.cautions["text"], *notes(outcome)],
         "versions": versions,
         "tables": {file: {"text_columns": _text_columns(each)} for file, each in tables.items()},
     }
@@ -74,12 +75,17 @@ def _tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
     if target:
         rows["class"] = meta[target].to_numpy()
     tests = [findings.tests for findings in outcome.findings]
-    tables = {"features": long_form(outcome.features, rows, "value"), "quality": outcome.quality}
+    tables = {
+        "features": long_form(outcome.features, rows, "value"),
+        "quality": outcome.quality,
+        "cautions": outcome.cautions,
+    }
+    kinds = ", ".join(dict.fromkeys(outcome.cautions["kind"]))
     if found := outcome.classification:
         tests.append(found.feature_tests)
         evaluation = found.evaluation
         tables |= {
-            "scores": evaluation.scores.assign(simulated=outcome.data.simulated),
+            "scores": evaluation.scores.assign(simulated=outcome.data.simulated, cautions=kinds),
             "predictions": evaluation.predictions,
             "classes": evaluation.classes,
             "comparisons": found.comparisons,
@@ -91,6 +97,7 @@ def _tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
             "trials": evaluation.trials,
             "time_course": found.time_course,
             "controls": found.controls,
+            "between_groups": found.between_groups,
         }
         tables |= {name: table for name, table in optional.items() if len(table)}
     filled = [table for table in tests if len(table)]

@@ -42,3 +42,14 @@ def skabr(tmp_path, monkeypatch, capsys):
         return (1, printed + code) if isinstance(code, str) else (code or 0, printed)
 
     return run
+
+
+@pytest.fixture
+def no_figures(monkeypatch, tmp_path):
+    """Drawing takes most of a small study's time, and test_report.py covers it."""
+    from skabr.experiments import writing
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(
+        writing, "save_plot", lambda plot, folder, simulated: (folder / f"{plot.name}.png").touch()
+    )

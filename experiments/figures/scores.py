@@ -74,12 +74,23 @@ def is_crowded(classes: Sequence[str]) -> bool:
 
 
 def plot_roc(predictions: pd.DataFrame, pipeline: str, ax: Axes | None = None) -> Axes:
-    """The ROC curve of each class against the rest, over all held-out predictions."""
+    """The ROC curve of each class against the rest, averaged over the folds.
+
+    Where each fold holds one subject, all predictions are pooled, which lowers the curve a little.
+    """
     ax = axes(ax)
     rows = predictions[predictions["pipeline"] == pipeline]
+    folds = [fold for _, fold in rows.groupby(["repeat", "fold"]) if fold["subject"].nunique() > 1]
+    grid = np.linspace(0, 1, 201)
     for name, colour in class_colours(rows["true"]).items():
-        false, true, _ = roc_curve(rows["true"] == name, rows[f"probability_{name}"])
-        ax.plot(false, true, color=colour, label=literal(name))
+        curves, n_pairs = [], []
+        for fold in [each for each in folds if 0 < (each["true"] == name).mean() < 1] or [rows]:
+            inside = fold["true"] == name
+            false, true, _ = roc_curve(inside, fold[f"probability_{name}"])
+            curves.append(np.interp(grid, false, true))
+            n_pairs.append(inside.sum() * (~inside).sum())
+        mean = np.average(curves, axis=0, weights=n_pairs)
+        ax.plot(np.r_[0, grid], np.r_[0, mean], color=colour, label=literal(name))
     _unit_square(ax, "1 − specificity", "Sensitivity")
     legend(ax)
     return ax

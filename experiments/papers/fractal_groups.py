@@ -11,7 +11,14 @@ from pydantic import BaseModel, ConfigDict, Field
 from skabr.experiments.figures.groups import plot_by_class, plot_effect_sizes
 from skabr.experiments.papers.classes import require_classes
 from skabr.experiments.papers.findings import Findings
-from skabr.experiments.phrases import NO_PROOF_OF_SAMENESS, describe_design, effect_text, p_text
+from skabr.experiments.phrases import (
+    NO_PROOF_OF_SAMENESS,
+    describe_design,
+    effect_text,
+    interval_against_test,
+    p_text,
+)
+from skabr.experiments.report.adjustment import adjustment_tables, adjustment_text
 from skabr.experiments.sections import Plot, Section, Table
 from skabr.features.complexity import DFA, HurstRS
 from skabr.features.fractal import BoxCountingDimension
@@ -22,7 +29,8 @@ from skabr.recordings.errors import InputError
 from skabr.recordings.wording import counted, listed
 from skabr.stats.assumptions import levene_tests, normality_tests
 from skabr.stats.cells import ALPHA, Cells, moments
-from skabr.stats.groups import pairwise_tests, sound_tests, with_fdr
+from skabr.stats.grouping import Grouping
+from skabr.stats.groups import ON_RANKS, pairwise_tests, sound_tests, with_fdr
 from skabr.stats.published import one_way_anova, student_t
 from skabr.stats.table import tidy_tests
 
@@ -84,29 +92,32 @@ def analyse(
     *,
     seed: int = 0,
     n_jobs: int = 1,
+    grouping: Grouping | None = None,
 ) -> Findings:
     """Compare the classes in D, H and latencies. Nothing here is random or needs a second core."""
     steps = _prepare(data, target, settings)
     measures = _measure(data, steps)
-    labels, subjects = data.meta[target], data.meta["subject"]
-    cells = Cells.of(measures, labels, subjects)
-    sound = _sound_tests(cells)
+    grouping = grouping or Grouping.plain(data.meta, target)
+    labels, subjects = grouping.labels, grouping.subjects
+    cells = grouping.cells_as_published(measures)
+    sound = grouping.tests(measures, _sound_tests).set_index("feature", drop=False)
     distinct = sound.drop(_H)
     published = (student_t if len(cells.classes) == 2 else one_way_anova)(cells)
     assumed = tidy_tests([normality_tests(cells, "Anderson-Darling"), levene_tests(cells)])
     tests = [sound, tidy_tests([published, assumed], as_published=True)]
     if len(cells.classes) > 2:
         passed = distinct.index[distinct["p_corrected"] < ALPHA]
-        tests.append(pairwise_tests(cells.take(measures.columns.isin(passed))))
+        tests.append(pairwise_tests(grouping.cells(measures).take(measures.columns.isin(passed))))
     published = published.set_index("feature")
     assumed = assumed[assumed["feature"] == _D].reset_index(drop=True)
     parts: list[str | Table | Plot] = [
-        _answer_text(cells, distinct),
+        f"{_answer_text(distinct)} {adjustment_text(distinct, 'measure')}".strip(),
         _family_text(distinct),
         _published_text(published, assumed),
-        f"{_method_text(steps, settings)} {describe_design(data, target)}",
+        f"{_method_text(steps, settings)} {describe_design(grouping)}",
         _effects_plot(distinct),
         *_test_tables(cells, sound, published, settings.brief),
+        *adjustment_tables("fractal_adjusted", distinct, [_title(name) for name in distinct.index]),
     ]
     if not settings.brief:
         caption = (
@@ -171,7 +182,7 @@ def _sound_tests(cells: Cells) -> pd.DataFrame:
     # H is D again, so it must not count as another discovery.
     corrected = with_fdr(tests.drop(_H))
     corrected.loc[_H] = corrected.loc[_D]
-    return tests.assign(p_corrected=corrected["p_corrected"], correction=corrected["correction"])
+    return tests.assign(**corrected[["p_corrected", "correction"]]).reset_index(drop=True)
 
 
 def _name(feature: str) -> str:
@@ -204,17 +215,19 @@ def _method_text(steps: _Steps, settings: FractalGroupsSettings) -> str:
     )
 
 
-def _answer_text(cells: Cells, sound: pd.DataFrame) -> str:
+def _answer_text(sound: pd.DataFrame) -> str:
     tested = sound.dropna(subset="p_value").sort_values("p_value")
     if tested.empty:
+        if sound["unadjusted_p_value"].notna().any():
+            return "No measure could be tested."
         return "No measure could be tested: each is constant, or undefined in most responses."
     passed = tested[tested["p_corrected"] < ALPHA]
     allowing = f"After allowing for the {counted(len(tested), 'measure')} tested"
-    best = f"the {_name(tested.index[0])} ({_evidence(cells, tested.iloc[0])})"
+    best = f"the {_name(tested.index[0])} ({_evidence(tested.iloc[0])})"
     if passed.empty:
         text = (
-            f"{allowing}, none differs between the classes. {NO_PROOF_OF_SAMENESS} "
-            f"The nearest is {best}."
+            f"{allowing}, none clearly differs between the classes. {NO_PROOF_OF_SAMENESS} "
+            f"The nearest is {best}.{interval_against_test(tested.iloc[0], 'measures')}"
         )
     elif len(passed) == 1:
         text = f"{allowing}, the classes differ only in {best}."
@@ -233,11 +246,11 @@ def _named(features: pd.Index) -> str:
     return listed(names)
 
 
-def _evidence(cells: Cells, test: pd.Series) -> str:
-    means = moments(cells.values[..., cells.features.index(test["feature"])])[1]
+def _evidence(test: pd.Series) -> str:
     words = ("later", "latest") if test["feature"].startswith(_LATENCY) else ("higher", "highest")
+    how = "by rank" if test["test"].endswith(ON_RANKS) else "on average"
     return (
-        f"{words[len(means) > 2]} on average in {cells.classes[int(np.nanargmax(means))]}; "
+        f"{words[test['contrast'] == 'all']} {how} in {test['highest']}; "
         f"{effect_text(test)}; corrected {p_text(test['p_corrected'])}"
     )
 
@@ -265,9 +278,9 @@ def _published_text(published: pd.DataFrame, assumed: pd.DataFrame) -> str:
     p = published["p_value"].filter(like=_LATENCY)
     waves = [f"{name.removeprefix(_LATENCY)} ({p_text(p[name])})" for name in p.index[p < ALPHA]]
     text = (
-        f"By the paper's procedure ({d['test']} of each measure, with no correction), D "
-        f"{'differs' if d['p_value'] < ALPHA else 'does not differ'} between the classes "
-        f"({p_text(d['p_value'])}), and among the latencies "
+        f"By the paper's procedure ({d['test']} of each measure, with no correction or "
+        f"adjustment), D {'differs' if d['p_value'] < ALPHA else 'does not clearly differ'} "
+        f"between the classes ({p_text(d['p_value'])}), and among the latencies "
         + (f"there is a difference in {listed(waves)}." if waves else "no wave differs.")
     )
     failed = assumed[assumed["p_value"] < ALPHA]
@@ -312,7 +325,8 @@ def _test_tables(
     sign = f" of {cells.contrast}" if len(cells.classes) == 2 else ""
     legend = (
         f"The effect size is {effect}{sign}, with its 95% interval. p_corrected controls the false "
-        "discovery rate over the fractal measures and the latencies together."
+        "discovery rate over the fractal measures and the latencies together; the intervals are "
+        "not corrected, and can exclude zero where it finds nothing."
     )
     is_latency = frame.index.str.startswith(_LATENCY)
     if brief:

@@ -13,6 +13,7 @@ from skabr.experiments.papers import classes
 from skabr.experiments.papers import multifractal_section as section
 from skabr.experiments.papers.findings import Findings
 from skabr.experiments.papers.multifractal_section import PLAIN, Scaling
+from skabr.experiments.report.adjustment import adjustment_tables, adjustment_text
 from skabr.experiments.sections import Plot, Section, Table
 from skabr.features.base import flat_rows
 from skabr.features.measures.crossover import Regimes, split_regimes
@@ -24,7 +25,8 @@ from skabr.recordings.axis import Floats
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import DataWarning, InputError
 from skabr.stats.cells import Cells
-from skabr.stats.groups import feature_tests, sound_tests, with_fdr
+from skabr.stats.grouping import Grouping
+from skabr.stats.groups import sound_tests, with_fdr
 from skabr.stats.table import tidy_tests
 
 _DETRENDERS = {"SVD": SVDDetrend, "EMD": EMDDetrend, "adaptive": AdaptiveDetrend}
@@ -70,12 +72,15 @@ def analyse(
     *,
     seed: int = 0,
     n_jobs: int = 1,
+    grouping: Grouping | None = None,
 ) -> Findings:
     """The paper's tables and figures, and tests of the width against surrogates.
 
     With a ``target`` the exponents are also compared between its classes.
     """
     flat, mfdfa, detrenders = _prepare(data, target, settings)
+    if target is not None:
+        grouping = (grouping or Grouping.plain(data.meta, target)).select(~flat)
     data = data.select(~flat)
     with joblib.Parallel(n_jobs) as parallel:
         methods = {
@@ -85,7 +90,7 @@ def analyse(
     any_faint = bool(faint_rows(methods[PLAIN].rows, data.axis).any())
     if doubts := section.describe_doubts(np.flatnonzero(flat), any_faint, methods[PLAIN]):
         warnings.warn(f"Multifractal analysis: {doubts}", DataWarning, stacklevel=2)
-    tests = [_width_tests(methods, data.meta["subject"])]
+    tests = [_width_tests(methods, grouping.units if grouping else data.meta["subject"])]
     against = section.surrogate_table(methods, tests[0])
     parts: list[str | Table | Plot] = [
         section.describe_scaling(methods[PLAIN], settings.crossover_ms == "auto"),
@@ -96,11 +101,13 @@ def analyse(
         section.h2_table(methods),
         against,
     ]
-    if target is not None:
+    if grouping is not None:
         exponents = methods[PLAIN].exponents.drop(columns="hurst")  # which is h2 again
         labels = data.meta[target].astype(str)
-        tests.append(feature_tests(exponents, labels, data.meta["subject"]))
+        tests.append(grouping.tests(exponents))
         parts.append(section.class_table(exponents, labels, tests[-1]))
+        parts.append(adjustment_text(tests[-1], "exponent"))
+        parts += adjustment_tables("multifractal_adjusted", tests[-1], list(exponents))
     parts += section.plots(methods, data)
     return Findings(
         Section("Multifractal analysis", parts), tidy_tests(tests, analysis="multifractal")
@@ -179,7 +186,7 @@ def _statistic(rows: Floats, mfdfa: MFDFA, crossover: float) -> Floats:
     return np.column_stack([fit.spectrum.width, fit.below.slope, fit.spectrum.h])
 
 
-def _width_tests(methods: dict[str, Scaling], subjects: pd.Series) -> pd.DataFrame:
+def _width_tests(methods: dict[str, Scaling], subjects: Any) -> pd.DataFrame:
     """Each subject's width against the mean of its surrogates, for each method and kind."""
     tests = []
     for method, scaling in methods.items():

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skabr.experiments.figures import multifractal as figures
-from skabr.experiments.phrases import effect_text, p_text
+from skabr.experiments.phrases import effect_text, interval_against_test, p_text
 from skabr.experiments.sections import Plot, Table
 from skabr.features.measures.crossover import Regimes
 from skabr.features.measures.multifractal import RISE_TOLERANCE
@@ -97,7 +97,7 @@ def describe_surrogates(table: Table) -> str:
         effect = effect_text(pd.Series({**row, "effect": "Hedges' g"}))
         text.append(
             f"The spectrum ({row['width']:.2f}) is {verdict} that of {theirs}: {effect}; "
-            f"corrected {p_text(row['p_corrected'])}."
+            f"corrected {p_text(row['p_corrected'])}.{interval_against_test(row, 'comparisons')}"
         )
     if plain["p_value"].isna().all():
         text.append("There are too few subjects for a test of the group.")
@@ -207,7 +207,8 @@ def class_table(exponents: pd.DataFrame, labels: pd.Series, tests: pd.DataFrame)
     sign = f" of {tests['contrast'].iloc[0]}" if len(means) == 2 else ""
     caption = (
         "Exponents of the plain responses by class, as mean ± SD. The effect size is "
-        f"{tests['effect'].iloc[0]}{sign}, with its 95% interval. p_corrected controls the false "
+        f"{' or '.join(tests['effect'].unique())}{sign}, with its uncorrected 95% interval. "
+        "p_corrected controls the false "
         "discovery rate over this table."
     )
     return Table("multifractal_by_class", caption, frame)

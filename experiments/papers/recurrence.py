@@ -15,12 +15,14 @@ from skabr.experiments.papers.embedding import describe_embedding
 from skabr.experiments.papers.findings import Findings
 from skabr.experiments.papers.window_text import WindowTests, published_text, sound_text
 from skabr.experiments.phrases import describe_design
+from skabr.experiments.report.adjustment import adjustment_text
 from skabr.experiments.sections import Plot, Section, Table
 from skabr.features.recurrence import WindowedRQA
 from skabr.recordings.container import Recordings
 from skabr.stats.assumptions import normality_tests
 from skabr.stats.cells import ALPHA, Cells, ratio
-from skabr.stats.groups import pairwise_tests
+from skabr.stats.grouping import Grouping
+from skabr.stats.groups import pairwise_tests, sound_tests
 from skabr.stats.published import one_way_anova, pooled, tukey
 from skabr.stats.table import tidy_tests
 from skabr.stats.windows import Correction, window_tests
@@ -67,7 +69,13 @@ def check(data: Recordings, target: str | None, settings: RecurrenceSettings) ->
 
 
 def analyse(
-    data: Recordings, target: str, settings: RecurrenceSettings, *, seed: int = 0, n_jobs: int = 1
+    data: Recordings,
+    target: str,
+    settings: RecurrenceSettings,
+    *,
+    seed: int = 0,
+    n_jobs: int = 1,
+    grouping: Grouping | None = None,
 ) -> Findings:
     """Compare the classes in T2 in each window, as published and corrected."""
     require_classes(data, target)
@@ -75,26 +83,35 @@ def analyse(
     t2 = pd.DataFrame(
         np.asarray(rqa.transform(data.waveforms)), columns=rqa.get_feature_names_out()
     )
-    labels, subjects = data.meta[target], data.meta["subject"]
-    cells = Cells.of(t2, labels, subjects)
-    tests = _test(cells, rqa, settings, seed)
+    grouping = grouping or Grouping.plain(data.meta, target)
+    labels, subjects, cells = grouping.labels, grouping.subjects, grouping.cells_as_published(t2)
+    tests = _test(grouping, t2, rqa, settings, seed)
     published = [normality_tests(cells, "Kolmogorov-Smirnov"), tests.anova, tests.tukey]
     shapiro = normality_tests(cells, "Shapiro-Wilk")
     every = [tests.sound, tests.pairs, shapiro, tidy_tests(published, as_published=True)]
     label = f"Recurrence time T2 ({settings.units})"
-    parts: list[str | Table | Plot] = [f"{_method_text(rqa)} {describe_design(data, target)}"]
+    parts: list[str | Table | Plot] = [f"{_method_text(rqa)} {describe_design(grouping)}"]
     if tests.sound["p_value"].isna().all():
-        parts.insert(0, "T2 could not be tested: it is undefined or constant in every window.")
+        reason = (
+            adjustment_text(tests.sound, "window") or "It is undefined or constant in every window."
+        )
+        parts.insert(0, f"T2 could not be tested. {reason}")
     else:
         curves = t2.set_axis(tests.spans_ms[:, 0], axis=1)
         draw = partial(plot_class_curves, curves, labels, subjects, WINDOW_LABEL, label)
-        parts = [sound_text(tests), published_text(tests), *parts, _over_time(draw, tests)]
+        found = f"{sound_text(tests)} {adjustment_text(tests.sound, 'window')}".strip()
+        parts = [found, published_text(tests), *parts, _over_time(draw, tests)]
         parts.append(_windows_table(tests, settings.brief))
     if not settings.brief:
         if tests.anova["p_value"].notna().any():
             best = int(tests.anova["p_value"].argmin())
             draw = partial(plot_post_hoc, t2.iloc[:, best], labels, subjects, label)
-            parts += _post_hoc(cells.take([best]), tests.spans_ms[best, 0], draw)
+            parts += _post_hoc(
+                cells.take([best]),
+                grouping.cells(t2.iloc[:, [best]]),
+                tests.spans_ms[best, 0],
+                draw,
+            )
         parts += [_normality_text(published[0], shapiro)]
         parts += describe_embedding(data, target, rqa, n_jobs)
     return Findings(Section("Recurrence time", parts), tidy_tests(every, analysis="recurrence"))
@@ -104,14 +121,21 @@ def _quantifier(settings: RecurrenceSettings) -> WindowedRQA:
     return WindowedRQA(**settings.model_dump(exclude={"brief", "correction", "permutations"}))
 
 
-def _test(cells: Cells, rqa: WindowedRQA, settings: RecurrenceSettings, seed: int) -> WindowTests:
-    sound = window_tests(
-        cells, correction=settings.correction, n_permutations=settings.permutations, seed=seed
+def _test(
+    grouping: Grouping, t2: pd.DataFrame, rqa: WindowedRQA, settings: RecurrenceSettings, seed: int
+) -> WindowTests:
+    test = partial(
+        window_tests,
+        correction=settings.correction,
+        n_permutations=settings.permutations,
+        seed=seed,
     )
+    cells, as_published = grouping.cells(t2), grouping.cells_as_published(t2)
+    sound = grouping.tests(t2, test=test, plain=partial(sound_tests, ranks=False))
     followed_up = (sound["p_corrected"] < ALPHA) & (len(cells.classes) > 2)
     pairs = pairwise_tests(cells.take(followed_up), ranks=False)
     return WindowTests(
-        cells, rqa._feature_spans(), sound, pairs, one_way_anova(cells), tukey(cells)
+        cells, rqa._feature_spans(), sound, pairs, one_way_anova(as_published), tukey(as_published)
     )
 
 
@@ -144,17 +168,21 @@ def _windows_table(tests: WindowTests, brief: bool) -> Table:
     frame["p_as_published"] = tests.anova["p_value"]
     columns = ["p_value", "p_corrected", "effect_size", "ci_low", "ci_high", "n_subjects"]
     frame[columns] = sound[columns]
+    if sound["noise_adjusted_effect_size"].notna().any():
+        frame["effect_beside_noise"] = sound["noise_adjusted_effect_size"]
     frame = frame.dropna(subset="p_value").sort_values(["p_corrected", "p_value"]).head(most)
     caption = (
         f"The windows with the clearest differences; tests.csv has all. p_value is from the "
         f"{' or '.join(sound['test'][frame.index].unique())}, and p_corrected allows for all "
         f"windows. The effect size is {' or '.join(sound['effect'][frame.index].unique())}, with "
-        "its 95% interval; picking the best windows inflates it."
+        "its uncorrected 95% interval; picking the best windows inflates it."
     )
     return Table("t2_windows", caption, frame.sort_index().reset_index(drop=True))
 
 
-def _post_hoc(window: Cells, start_ms: float, draw: partial) -> list[Table | Plot]:
+def _post_hoc(
+    window: Cells, by_design: Cells, start_ms: float, draw: partial
+) -> list[Table | Plot]:
     count, mean, variance, _ = (each[..., 0] for each in pooled(window))
     means = {
         "class": window.classes,
@@ -163,7 +191,7 @@ def _post_hoc(window: Cells, start_ms: float, draw: partial) -> list[Table | Plo
         "standard_error": np.sqrt(ratio(variance, count)),
     }
     pairs = tukey(window).rename(columns={"effect_size": "difference", "p_value": "p_tukey"})
-    pairs["p_by_design"] = pairwise_tests(window, ranks=False)["p_corrected"]
+    pairs["p_by_design"] = pairwise_tests(by_design, ranks=False)["p_corrected"]
     where = f"in the window that starts at {start_ms:.1f} ms"
     return [
         Plot(

@@ -5,9 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.sparse.csgraph import connected_components
 
-from skabr.experiments.phrases import NO_PROOF_OF_SAMENESS, effect_text, p_text
+from skabr.experiments.phrases import (
+    NO_PROOF_OF_SAMENESS,
+    effect_text,
+    interval_against_test,
+    p_text,
+)
 from skabr.recordings.wording import counted, listed
 from skabr.stats.cells import ALPHA, Cells, Floats
 
@@ -34,8 +38,9 @@ def sound_text(tests: WindowTests) -> str:
     allowing = f"After allowing for the {counted(sound['p_value'].count(), 'window')} tested"
     if not passed.any():
         return (
-            f"{allowing}, T2 does not differ between the classes in any. {NO_PROOF_OF_SAMENESS} "
-            f"The nearest is the window from {evidence}.{_blind_spot(tests.cells)}"
+            f"{allowing}, T2 does not clearly differ between the classes in any. "
+            f"{NO_PROOF_OF_SAMENESS} The nearest is the window from "
+            f"{evidence}.{interval_against_test(best, 'windows')}"
         )
     text = (
         f"{allowing}, T2 differs between the classes in {_where(tests, passed)}. The clearest is "
@@ -57,21 +62,7 @@ def sound_text(tests: WindowTests) -> str:
     if len(tests.pairs):
         found = _pairs_text(tests.cells, tests.pairs["p_corrected"] < ALPHA)
         text += f" Within those windows, {found}."
-    return text + _blind_spot(tests.cells)
-
-
-def _blind_spot(cells: Cells) -> str:
-    """Name two classes that no shuffle of `permute_labels` connects, if there are such."""
-    alone = cells.recorded.sum(axis=1) == 1
-    blocks = np.vstack([cells.recorded[~alone], cells.recorded[alone].any(axis=0)])
-    n_parts, part = connected_components(blocks.T @ blocks)
-    if n_parts == 1:
-        return ""
-    return (
-        f" This design allows no shuffle of labels between {cells.classes[0]} and "
-        f"{cells.classes[np.argmax(part != part[0])]}, so the corrected test cannot find a "
-        "difference between them. To test that, run a study of those two classes alone."
-    )
+    return text
 
 
 def published_text(tests: WindowTests) -> str:

@@ -6,11 +6,10 @@ import pandas as pd
 
 from skabr.experiments.outcome import Classification, Outcome
 from skabr.experiments.phrases import p_text
-from skabr.recordings.wording import listed
+from skabr.recordings.wording import counted, listed
 
 ALPHA = 0.05
 _FEW_SUBJECTS = 10
-_MOST_ROWS_NAMED = 3
 _FINDINGS = {
     "flat": "Flat in whole or in part",
     "clipped": "Clipped",
@@ -19,24 +18,24 @@ _FINDINGS = {
     "units": "Of implausible size",
     "not_finite": "With missing samples",
 }
-
-
-def headline(scores: pd.DataFrame) -> Any:
-    """The row that speaks for the study: ``auto``, or else the best."""
-    auto = scores[scores["pipeline"] == "auto"]
-    return auto.iloc[0] if len(auto) else scores.loc[scores["balanced_accuracy"].idxmax()]
+_PIPELINES = {
+    "nonlinear": "nonlinear features",
+    "linear": "linear features",
+    "peaks": "peak picking",
+    "marked": "your marked latencies",
+}
 
 
 def answer(outcome: Outcome) -> list[str]:
-    """How accurate, how certain, whether above chance, and whether nonlinear beat linear."""
+    """How accurate, whether above chance, the primary comparison, and whether to rely on it."""
     found = outcome.classification
     if found is None:
         leads = [each.section.parts[0] for each in outcome.findings]
         sentences = [lead for lead in leads if isinstance(lead, str)] or ["Nothing was asked for."]
     else:
-        scores = found.evaluation.scores
-        top = headline(scores)
-        sentences = [_accuracy(top, found), _chance(top), _choice(top, found), _contest(found)]
+        top = found.headline
+        sentences = [f"{_accuracy(top, found)} {_chance(top)}", _groups(found), _contest(found)]
+    sentences.append(_standing(outcome))
     if outcome.data.simulated:
         sentences.insert(0, "These data are simulated. They show the method, and are no evidence.")
     return [sentence for sentence in sentences if sentence]
@@ -46,9 +45,9 @@ def _accuracy(top: Any, found: Classification) -> str:
     who = "the classifier" if top.pipeline == "auto" else f"the pipeline '{top.pipeline}'"
     return (
         f"In subjects that it had not seen, {who} reached a balanced accuracy of "
-        f"{top.balanced_accuracy:.0%} for {listed(found.model.classes)}, where guessing gives "
-        f"{top.chance:.0%}. With {top.n_subjects} subjects, the 95% interval runs from "
-        f"{top.ci_low:.0%} to {top.ci_high:.0%}."
+        f"{top.balanced_accuracy:.0%} for {listed(found.model.classes)} (95% interval "
+        f"{top.ci_low:.0%} to {top.ci_high:.0%}, {top.n_subjects} subjects; guessing gives "
+        f"{top.chance:.0%})."
     )
 
 
@@ -60,93 +59,105 @@ def _chance(top: Any) -> str:
         return (
             f"{count} permutations were run to test this against chance; the interval {stand} it."
         )
-    test = f"{p_text(top.p_corrected)}, {top.n_permutations} permutations"
-    if top.p_corrected >= ALPHA:
-        return (
-            f"This cannot be told from chance ({test}). The data give no evidence that the "
-            "classes can be told apart this way, which is not proof that they are alike."
-        )
-    weak = " The interval still includes chance, so the evidence is weak." if covers else ""
-    return f"This is above chance ({test}).{weak}"
+    test, adjusted = p_text(top.p_corrected), isinstance(top.p_given, str)
+    if top.p_corrected < ALPHA:
+        beyond = f", and beyond what {top.p_given} would give" if adjusted else ""
+        weak = " The interval still includes chance, so the evidence is weak." if covers else ""
+        return f"This is above chance{beyond} ({test}).{weak}"
+    rival = f"what {top.p_given} would give" if adjusted else "chance"
+    text = f"This cannot be told from {rival} ({test}), which does not prove the classes alike."
+    if not covers:
+        reason = "allows for the confounds" if adjusted else "repeats every choice that was made"
+        text += f" The interval excludes chance, but trust the test, which {reason}."
+    return text
 
 
-def _choice(top: Any, found: Classification) -> str:
-    scores = found.evaluation.scores
-    if top.pipeline != "auto":
-        if len(scores) == 1:
-            return ""
-        return (
-            f"It is the best of {len(scores)} pipelines, picked after their scores were seen, so "
-            "its accuracy is optimistic; the p-value allows for that. For a number to publish, "
-            "run the study with 'auto'."
-        )
-    choices = found.evaluation.choices
-    counts = choices.loc[choices["pipeline"] == "auto", "chosen"].value_counts()
-    most = [f"'{name}' in {n}" for name, n in counts.head(_MOST_ROWS_NAMED).items()]
+def _groups(found: Classification) -> str:
+    if found.between_groups.empty:
+        return ""
+    row = found.between_groups.iloc[0]
+    test = "" if pd.isna(row.p_corrected) else f"; {p_text(row.p_corrected)}"
     return (
-        "This is the row 'auto', and the number to publish: each training fold chose its own "
-        f"pipeline ({listed(most)} of {counts.sum()} folds). The best row of the table is not, "
-        "since picking it after seeing the scores rewards luck."
+        f"Between the groups of subjects alone ({row.groups}) it is {row.balanced_accuracy:.0%} "
+        f"({row.ci_low:.0%} to {row.ci_high:.0%}; guessing gives {row.chance:.0%}{test})."
     )
 
 
 def _contest(found: Classification) -> str:
-    table = found.comparisons
-    rows = table[(table["first"] == "nonlinear") & table["second"].isin(["linear", "peaks"])]
+    primary = found.comparisons[found.comparisons["primary"]]
+    if primary.empty:
+        return ""
+    (row,) = primary.itertuples()
     accuracy = found.evaluation.scores.set_index("pipeline")["balanced_accuracy"]
+    first, second = (
+        _PIPELINES.get(name, f"the pipeline '{name}'") for name in (row.first, row.second)
+    )
+    verdict = "did not clearly differ from"
+    if row.p_value < ALPHA:
+        verdict = "beat" if row.difference > 0 else "did worse than"
+    text = (
+        f"{first[0].upper()}{first[1:]} {verdict} {second}: {accuracy[row.first]:.0%} against "
+        f"{accuracy[row.second]:.0%} (difference {100 * row.ci_low:+z.0f} to "
+        f"{100 * row.ci_high:+z.0f} points, {p_text(row.p_value)})."
+    )
+    if "margin" in primary and not (row.p_value < ALPHA and row.difference > 0):
+        shown = "is" if row.no_worse else "is not shown to be"
+        text += f" The first {shown} no worse than the second by {100 * row.margin:g} points."
+    return text
+
+
+def _standing(outcome: Outcome) -> str:
+    found, n_cautions = outcome.classification, len(outcome.cautions)
     sentences = []
-    for row in rows.itertuples():
-        rival = "linear features" if row.second == "linear" else "peak picking"
-        verdict = "did not clearly differ from"
-        if row.p_corrected < ALPHA:
-            verdict = "beat" if row.difference > 0 else "did worse than"
+    picked = (
+        found is not None and found.headline.pipeline != "auto" and len(found.evaluation.scores) > 1
+    )
+    if found and picked:
         sentences.append(
-            f"Nonlinear features {verdict} {rival}: {accuracy['nonlinear']:.0%} against "
-            f"{accuracy[row.second]:.0%}, corrected {p_text(row.p_corrected)} (the difference's "
-            f"uncorrected 95% interval is {100 * row.ci_low:+.0f} to "
-            f"{100 * row.ci_high:+.0f} points)."
+            f"The score is the best of {len(found.evaluation.scores)} pipelines, so it is "
+            "optimistic; the row 'auto' would not be."
         )
+    if n_cautions:
+        which = "the caution" if n_cautions == 1 else f"the {counted(n_cautions, 'caution')}"
+        sentences.append(f"Do not rely on this result before you have settled {which} below.")
+    elif found and not picked and not outcome.data.simulated:
+        row = found.headline.pipeline
+        before = "" if row == "auto" else ", if you named it before you saw any score"
+        sentences.append(f"No check failed. The row '{row}' is the number to publish{before}.")
     return " ".join(sentences)
 
 
-def cautions(outcome: Outcome) -> list[str]:
-    """All that the researcher should look at before trusting the answer."""
-    notes = []
+def notes(outcome: Outcome) -> list[str]:
+    """What the researcher should know, but which does not put the answer in doubt."""
+    texts = []
     for check, rows in outcome.quality.groupby("check", sort=False):
-        # A copy under another subject is the one that inflates scores.
-        foreign = rows[rows["message"].str.contains("different subject")]
-        first = (foreign if len(foreign) else rows).iloc[0]
-        notes.append(
+        first = rows.iloc[0]
+        texts.append(
             f"{_FINDINGS[str(check)]}: {len(rows)} of {len(outcome.data)} responses. "
             f"Row {first.row}, of subject {first.subject}: {first.message}"
-            + (" The same response on both sides of a split inflates scores." * (len(foreign) > 0))
         )
     if found := outcome.classification:
-        notes += _about_classification(found)
-    return notes + outcome.warnings
+        texts += _about_classification(found)
+    texts += [
+        check.text
+        for check in outcome.checks
+        if check.result == "noted" or (not check.is_caution and "could not run" in check.text)
+    ]
+    return texts + outcome.warnings
 
 
 def _about_classification(found: Classification) -> list[str]:
-    notes = []
+    texts = []
     classes, trials = found.evaluation.classes, found.evaluation.trials
     smallest = classes.loc[classes["n_subjects"].idxmin()]
     if smallest["n_subjects"] < _FEW_SUBJECTS:
-        notes.append(
+        texts.append(
             f"Class '{smallest['class']}' has only {smallest['n_subjects']} subjects, so every "
             "figure here is very uncertain."
         )
-    meanings = {
-        "confounds": "The confounds alone give {}. Only their linear effect is removed, so the "
-        "responses may still carry them.",
-        "prestimulus": "The stretch before the stimulus gives {}, though it holds no response. "
-        "Noise, filtering or the way of recording may differ between the classes.",
-    }
-    for row in found.controls.itertuples():
-        if row.p_value < ALPHA or row.ci_low > row.chance:
-            notes.append(meanings[str(row.control)].format(f"{row.balanced_accuracy:.0%}"))
     if len(trials) and (failed := trials["inner_balanced_accuracy"].isna().sum()):
-        notes.append(
+        texts.append(
             f"{failed} of {len(trials)} tuning trials had settings that cannot run, and were "
             "passed over. They have no score in trials.csv; check the values under 'tune'."
         )
-    return notes
+    return texts

@@ -16,7 +16,8 @@ from skabr.experiments.figures.scores import (
     plot_time_course,
 )
 from skabr.experiments.outcome import Classification
-from skabr.experiments.report.answer import ALPHA, headline
+from skabr.experiments.report.adjustment import adjustment_tables, adjustment_text
+from skabr.experiments.report.answer import ALPHA
 from skabr.experiments.sections import Plot, Section, Table
 from skabr.models.model import DISCLAIMER
 from skabr.recordings.container import Recordings
@@ -49,7 +50,7 @@ def _shown(table: pd.DataFrame, *columns: str, digits: int = 2) -> pd.DataFrame:
 
 def scores_section(found: Classification) -> Section:
     evaluation, model = found.evaluation, found.model
-    scores, top = evaluation.scores, headline(evaluation.scores)
+    scores, top = evaluation.scores, found.headline
     rates = "are means over the classes"
     if isinstance(top.positive_class, str):
         rates = f"take '{top.positive_class}' as positive"
@@ -57,6 +58,7 @@ def scores_section(found: Classification) -> Section:
     parts: Parts = [
         "Balanced accuracy is the mean, over the classes, of the share of responses classified "
         "rightly. Each response was classified by a model that had seen nothing of its subject.",
+        _choice(found),
         Plot(
             "scores",
             "Accuracy of each pipeline, all on the same splits.",
@@ -67,7 +69,8 @@ def scores_section(found: Classification) -> Section:
             "score_summary",
             "The corrected p allows for looking at all the pipelines. 'By subject' gives one "
             "verdict on all the responses of a subject in a class. Sensitivity and specificity "
-            f"{rates}. A lower Brier score means better probabilities.",
+            f"{rates}. The AUC sets responses of one fold against each other. A lower Brier score "
+            "means better probabilities.",
             _shown(scores, "pipeline", *columns, "auc", "sensitivity", "specificity", "brier"),
         ),
     ]
@@ -88,6 +91,8 @@ def scores_section(found: Classification) -> Section:
         shuffled = evaluation.null[top.pipeline]
         panels.append(partial(plot_permutations, shuffled, top.balanced_accuracy))
         caption += " Right: its accuracy when the whole procedure is repeated on shuffled labels."
+        if isinstance(top.p_given, str):
+            caption += f" The shuffles go with {top.p_given} as the real labels do."
     parts.append(Plot("calibration", caption, panels, columns=len(panels), panel_height=2.9))
     if len(found.controls):
         caption = (
@@ -109,6 +114,19 @@ def scores_section(found: Classification) -> Section:
     return Section("Scores", parts)
 
 
+def _choice(found: Classification) -> str:
+    if found.headline.pipeline != "auto":
+        return ""
+    choices = found.evaluation.choices
+    counts = choices.loc[choices["pipeline"] == "auto", "chosen"].value_counts()
+    most = [f"'{name}' in {n}" for name, n in counts.head(3).items()]
+    return (
+        "The answer above is the row 'auto', in which each training fold chose its own pipeline "
+        f"({listed(most)} of {counts.sum()} folds). The best row of the table is optimistic, since "
+        "picking it after seeing the scores rewards luck."
+    )
+
+
 def comparison_section(found: Classification) -> Section:
     table = found.comparisons
     if table.empty:
@@ -117,10 +135,22 @@ def comparison_section(found: Classification) -> Section:
         f"'{row.first}' is {'better' if row.difference > 0 else 'worse'} than '{row.second}'"
         for row in table[table["p_corrected"] < ALPHA].itertuples()
     ]
-    verdict = (
-        f"After correction, {listed(clear)}." if clear else "No pair differs after correction."
-    )
+    verdict = f"{listed(clear)}." if clear else "No pair clearly differs."
+    if table["primary"].any():
+        verdict = f"The first pair is the primary comparison, and is tested alone. {verdict}"
+    unsettled = table[(table["p_corrected"] >= ALPHA) & (table["p_value"] < ALPHA)]
+    if pairs := [f"'{row.first}' against '{row.second}'" for row in unsettled.itertuples()]:
+        verdict += (
+            f" For {listed(pairs)} the interval excludes zero, but unlike the corrected p-value it "
+            "does not allow for the other pairs."
+        )
     columns = ["first", "second", "difference", "95% interval", "t", "df", "p_value", "p_corrected"]
+    if "margin" in table:
+        columns.append("no_worse")
+        verdict += (
+            " The first of a pair is 'no worse' where its whole interval lies above "
+            f"−{table['margin'].iloc[0]:g}."
+        )
     return Section(
         "Comparison of pipelines",
         [
@@ -135,7 +165,8 @@ def comparison_section(found: Classification) -> Section:
             Table(
                 "comparison_summary",
                 "Paired t-tests over subjects, with the variance doubled because folds overlap. "
-                "Holm's correction applies to the p-values, and not to the intervals.",
+                "Holm's correction applies to the p-values of all but a primary pair, and not "
+                "to the intervals.",
                 _shown(table, *columns),
             ),
         ],
@@ -206,21 +237,33 @@ def _importance_parts(found: Classification, prepared: Recordings) -> Parts:
 
 
 def feature_section(found: Classification) -> Section:
-    tests = found.feature_tests.dropna(subset="p_value")
+    title, every = "Features one at a time", found.feature_tests
+    tests, adjustment = every.dropna(subset="p_value"), adjustment_text(every, "feature")
     if tests.empty:
-        return Section("Features one at a time")
-    differing = int((tests["p_corrected"] < ALPHA).sum())
-    columns = ["feature", "test", "effect", "effect_size", "95% interval", "p_value", "p_corrected"]
+        return Section(title, [adjustment] if adjustment else [])
+    differing, top = int((tests["p_corrected"] < ALPHA).sum()), tests.nsmallest(_TOP, "p_value")
+    columns = [
+        "feature",
+        "test",
+        "highest",
+        "effect_size",
+        "95% interval",
+        "p_value",
+        "p_corrected",
+    ]
     return Section(
-        "Features one at a time",
+        title,
         [
             f"Features that differ between the classes, at a false discovery rate of 5%: "
-            f"{differing or 'none'} of {len(tests)}. These tests use all the responses, and take "
-            "no part in the scores.",
+            f"{differing or 'none'} of {len(tests)}. {adjustment} These tests use all the "
+            "responses, and take no part in the scores.",
             Table(
                 "top_tests",
-                "The smallest p-values; tests.csv has all. Effects picked this way look too large.",
-                _shown(tests.nsmallest(_TOP, "p_value"), *columns),
+                "The smallest p-values; tests.csv has all. The effect size is "
+                f"{listed(dict.fromkeys(top['effect']))}. Effects picked this way look too large, "
+                "and their intervals, which are not corrected, often exclude zero by chance.",
+                _shown(top, *columns),
             ),
+            *adjustment_tables("top_tests_adjusted", top, top["feature"].tolist()),
         ],
     )

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from skabr.experiments.figures.averages import plot_grand_averages
@@ -20,6 +21,12 @@ def data_section(outcome: Outcome) -> Section:
     parts: list[str | Table | Plot] = []
     if target:
         summary += f" {DESIGNS[design_of(data.meta[target], subjects)]}"
+        if outcome.study.together and outcome.grouping:
+            n_units = len(np.unique(outcome.grouping.units))
+            summary += (
+                f" Subjects who share a value of '{outcome.study.together}' count as one in every "
+                f"split, shuffle, interval and test, which leaves {n_units}."
+            )
         counts = subjects.groupby(data.meta[target].to_numpy()).agg(["nunique", "size"])
         table = pd.DataFrame(
             {"class": counts.index, "subjects": counts["nunique"], "responses": counts["size"]}

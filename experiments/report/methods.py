@@ -3,15 +3,26 @@
 from collections.abc import Mapping
 from typing import Any
 
+from sklearn.base import BaseEstimator
+
+from skabr.experiments.dataset import marked_columns
 from skabr.experiments.outcome import Classification, Outcome
 from skabr.experiments.sections import Section
 from skabr.experiments.study import PipelineSettings, Study
-from skabr.recordings.wording import listed
+from skabr.models.tuning import Tuned
+from skabr.recordings.wording import counted, listed
 from skabr.stats.permutation import design_of
 
 _REFERENCES = {
     "Akiba et al., 2019": "Akiba T, Sano S, Yanase T, Ohta T, Koyama M (2019). Optuna: a "
     "next-generation hyperparameter optimization framework. Proceedings of KDD 2019, 2623–2631.",
+    "Bell and McCaffrey, 2002": "Bell RM, McCaffrey DF (2002). Bias reduction in standard errors "
+    "for linear regression with multi-stage samples. Survey Methodology 28, 169–181.",
+    "Berrett et al., 2020": "Berrett TB, Wang Y, Barber RF, Samworth RJ (2020). The conditional "
+    "permutation test for independence while controlling for confounders. Journal of the Royal "
+    "Statistical Society B 82, 175–197.",
+    "Hamdan et al., 2023": "Hamdan S et al. (2023). Confound-leakage: confound removal in machine "
+    "learning leads to leakage. GigaScience 12, giad071.",
     "Jafarpisheh et al., 2015": "Jafarpisheh AS et al. (2015). Nonlinear feature extraction for "
     "objective classification of complex auditory brainstem responses to diotic perceptually "
     "critical consonant-vowel syllables. Auris Nasus Larynx. doi:10.1016/j.anl.2015.06.003",
@@ -31,6 +42,8 @@ _REFERENCES = {
     "error. Machine Learning 52, 239–281. doi:10.1023/A:1024068626366",
     "Pedregosa et al., 2011": "Pedregosa F et al. (2011). Scikit-learn: machine learning in "
     "Python. Journal of Machine Learning Research 12, 2825–2830.",
+    "Spisak, 2022": "Spisak T (2022). Statistical quantification of confounding bias in machine "
+    "learning models. GigaScience 11, giac082.",
     "Skoe and Kraus, 2010": "Skoe E, Kraus N (2010). Auditory brain stem response to complex "
     "sounds: a tutorial. Ear and Hearing 31, 302–324. doi:10.1097/AUD.0b013e3181cdb272",
 }
@@ -67,7 +80,7 @@ _UNITS = {"ms": "ms", "hz": "Hz", "uv": "µV"}
 _SHUFFLES = {
     "within": "within each subject",
     "between": "between whole subjects",
-    "mixed": "within subjects who had several, and between those who had one",
+    "mixed": "within subjects who had several, and between subjects",
 }
 
 
@@ -76,16 +89,25 @@ def methods_sections(outcome: Outcome, versions: Mapping[str, str]) -> list[Sect
     kind = "simulated responses" if data.simulated else "responses"
     steps = [_step(step) for step in study.preprocessing or ()]
     opening = f"We analysed {len(data)} {kind} of {data.meta['subject'].nunique()} subjects"
-    opening += f" ({data.axis}). " + (
+    opening += f" ({data.axis}). {_selection(study)}" + (
         f"Preprocessing was {', then '.join(steps)}." if steps else ""
     )
     families = [
         f"The feature family '{name}' was {listed([_step(step) for step in family], None)}."
         for name, family in study.features.items()
     ]
+    if "marked" in outcome.features.columns.get_level_values(0):
+        marks = listed(marked_columns(data), None)
+        families.append(
+            f"The family 'marked' was the marked latencies ({marks}) and their absence."
+        )
     paragraphs = [opening, " ".join(families)]
     if outcome.classification:
-        paragraphs += [_pipelines(outcome), _evaluation(outcome, outcome.classification)]
+        paragraphs += [
+            _pipelines(outcome, outcome.classification),
+            _evaluation(outcome, outcome.classification),
+        ]
+    paragraphs.append(_group_tests(outcome))
     analyses = [
         f"{_ANALYSES[name]}{_settings(settings.model_dump(exclude={'brief'}))}."
         for name, settings in study.analyses
@@ -100,6 +122,95 @@ def methods_sections(outcome: Outcome, versions: Mapping[str, str]) -> list[Sect
     paragraphs += [" ".join(analyses), software]
     cited = [entry for key, entry in _REFERENCES.items() if key in " ".join(paragraphs)]
     return [Section("Methods", [*paragraphs]), Section("References", [*cited])]
+
+
+def _selection(study: Study) -> str:
+    conditions = [f"{name} was {' or '.join(values)}" for name, values in study.where.items()]
+    text = f"Only responses whose {listed(conditions, None)} were used. " if conditions else ""
+    if study.together not in (None, "subject"):
+        text += (
+            f"Subjects with the same {study.together} counted as one in every split, shuffle, "
+            "interval and test, except the papers' own tests. "
+        )
+    return text
+
+
+def _group_tests(outcome: Outcome) -> str:
+    study, sentences = outcome.study, []
+    if outcome.grouping is None:
+        return ""
+    if outcome.classification and len(
+        tests := outcome.classification.feature_tests.dropna(subset="p_value")
+    ):
+        sentences.append(
+            f"Features were compared between the classes by {' or '.join(tests['test'].unique())}, "
+            "leaving out missing values and controlling the false discovery rate at 5%."
+        )
+    if study.confounds:
+        sentences.append(
+            f"Group tests, except the papers' own, were adjusted for {_confounds(outcome)} by "
+            "analysis of covariance with robust errors (Bell and McCaffrey, 2002), wherever the "
+            "design did not hold them constant."
+        )
+    if outcome.noise_source:
+        sentences.append(
+            f"Noise, taken as {outcome.noise_source}, was compared between the classes, and the "
+            "group tests were repeated with its logarithm as a covariate."
+        )
+    else:
+        sentences.append("The noise could not be estimated.")
+    return " ".join(sentences)
+
+
+def _confounds(outcome: Outcome) -> str:
+    numbers = outcome.data.meta.select_dtypes("number")
+    names = outcome.study.confounds
+    return listed((name + " (as a category)" * (name not in numbers) for name in names), None)
+
+
+def _imputed(outcome: Outcome) -> list[str]:
+    sentences, gaps = [], outcome.features.isna()
+    if n_missing := int(gaps.to_numpy().sum()):
+        by_family = gaps.sum().groupby(level=0, sort=False).sum()
+        where = listed((f"{n} in '{name}'" for name, n in by_family.items() if n), None)
+        sentences.append(
+            f"Of {gaps.size} feature values, {n_missing} were missing ({where}; "
+            f"{counted(int(gaps.any(axis=1).sum()), 'response')}) and were imputed by the training "
+            "mean."
+        )
+    for name, n_missing in outcome.data.meta[outcome.study.confounds].isna().sum().items():
+        if n_missing:
+            sentences.append(
+                f"The confound {name} was missing for {counted(n_missing, 'response')}, and was "
+                "imputed by the training mean."
+            )
+    return sentences
+
+
+def _removal(outcome: Outcome, found: Classification) -> str:
+    ways = {
+        "linear": "by linear regression",
+        "guarded": "on the scale of normal scores, and only where the training features depended "
+        "on them, so that a nonlinear classifier could not read them back (Hamdan et al., 2023)",
+    }
+    used = found.removals
+    parts = [
+        ways[way] + f" in {listed(names, None)}" * (len(used) > 1) for way, names in used.items()
+    ]
+    return f"The effects of {_confounds(outcome)} were removed {'; and '.join(parts)}."
+
+
+def _spelt(estimator: Any) -> str:
+    if not isinstance(estimator, Tuned):
+        return (
+            " ".join(estimator.__repr__(N_CHAR_MAX=10_000).split())
+            if isinstance(estimator, BaseEstimator)
+            else type(estimator).__name__
+        )
+    return (
+        f"{_spelt(estimator.estimator)}, with {listed(estimator.space, None)} tuned in "
+        f"{estimator.n_trials} trials of Optuna (Akiba et al., 2019) on the inner folds"
+    )
 
 
 def _step(spelling: Mapping[str, Any]) -> str:
@@ -127,7 +238,7 @@ def _value(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def _pipelines(outcome: Outcome) -> str:
+def _pipelines(outcome: Outcome, found: Classification) -> str:
     study = outcome.study
     by_classifier: dict[str, list[str]] = {}
     for spec in study.pipelines or ():
@@ -136,13 +247,23 @@ def _pipelines(outcome: Outcome) -> str:
         f"We applied {classifier} to {listed(inputs, None)}."
         for classifier, inputs in by_classifier.items()
     ]
-    if study.features:
+    sentences += [
+        f"The pipeline '{name}' applied to the preprocessed waveforms was {_spelt(estimator)}."
+        for name, estimator in outcome.own_pipelines.items()
+    ]
+    if any(spec.features for spec in study.pipelines or ()):
         sentences.append(
-            "Missing features took the training mean, all were standardised, and each family of "
-            "a pipeline was given the same total variance."
+            "Features were standardised, and each family of a pipeline was given the same total "
+            "variance."
         )
-    if study.confounds:
-        sentences.append(f"The linear effect of {listed(study.confounds, None)} was regressed out.")
+    sentences += _imputed(outcome)
+    if found.removals:
+        sentences.append(_removal(outcome, found))
+    if found.balanced:
+        sentences.append(
+            "As the classes were of unequal size, the boundaries between them were set midway "
+            "between their scores on the inner folds, except for nearest neighbours."
+        )
     sentences += [
         f"In '{spec.name}', {listed(spec.tune, None)} were tuned in {spec.trials} trials of Optuna "
         f"(Akiba et al., 2019) on {study.cv.inner_folds} inner folds."
@@ -167,29 +288,63 @@ def _splits(study: Study) -> str:
 
 
 def _evaluation(outcome: Outcome, found: Classification) -> str:
-    study, meta = outcome.study, outcome.data.meta
+    study, grouping = outcome.study, outcome.grouping
+    assert grouping is not None
     sentences = [
         f"Balanced accuracy was estimated by {_splits(study)}. Every step that learns from data "
         "was fitted on the training subjects alone."
     ]
     if "auto" in set(found.evaluation.scores["pipeline"]):
         sentences.append(
-            f"For the reported score, the pipeline was chosen within each training set by "
+            f"For the reported score, the pipeline was chosen from "
+            f"{listed(outcome.candidates, None)} within each training set by "
             f"{study.cv.inner_folds}-fold cross-validation by subject."
         )
     sentences.append(
         "Intervals are Wilson intervals whose variance came from resampling subjects, and was "
-        "doubled for the overlap of training sets (after Nadeau and Bengio, 2003)."
+        "doubled for the overlap of training sets (after Nadeau and Bengio, 2003). The AUC was "
+        "taken from pairs of subjects held out together."
     )
     if study.permutations:
-        shuffle = _SHUFFLES[design_of(meta[study.target], meta["subject"])]
+        shuffle = _SHUFFLES[design_of(grouping.labels, grouping.units)]
         sentences.append(
             f"For p-values the whole procedure, with its splitting and every choice, was repeated "
             f"on {study.permutations} shuffles of the labels {shuffle}."
         )
+        if study.confounds:
+            sentences.append(
+                "The shuffles kept the labels' dependence on the confounds, as estimated by "
+                "logistic regression, so that they test for information beyond the confounds "
+                "(Berrett et al., 2020; after Spisak, 2022)."
+            )
+    if len(found.between_groups):
+        groups = found.between_groups["groups"].iloc[0]
+        sentences.append(f"All was repeated for the groups of subjects alone ({groups}).")
+    if len(found.controls):
+        sources = {"confounds": "the confounds alone", "prestimulus": "the stretch before onset"}
+        controls = listed(sources[name] for name in found.controls["control"])
+        sentences.append(f"As a control, we classified {controls}.")
     if len(found.comparisons):
-        sentences.append(
-            "Pipelines were compared by paired t-tests over subjects, with the same doubling of "
-            "the variance and Holm's correction."
-        )
+        sentences.append(_comparisons(study, len(found.comparisons)))
     return " ".join(sentences)
+
+
+def _comparisons(study: Study, n_pairs: int) -> str:
+    text = (
+        "Pipelines were compared by paired t-tests over subjects, with the same doubling of the "
+        "variance"
+    )
+    if study.primary is None:
+        text += " and Holm's correction."
+    else:
+        text += (
+            f". The primary comparison, '{study.primary[0]}' against '{study.primary[1]}', was "
+            "tested alone"
+        )
+        text += "; the others had Holm's correction." if n_pairs > 1 else "."
+    if study.margin:
+        text += (
+            " Non-inferiority required the 95% interval of a difference to lie above "
+            f"−{study.margin:g}."
+        )
+    return text

@@ -13,6 +13,7 @@ import pandas as pd
 
 from skabr.experiments.outcome import Outcome
 from skabr.experiments.report import classification
+from skabr.experiments.report.checks import checks_section
 from skabr.experiments.report.data import data_section
 from skabr.experiments.report.methods import methods_sections
 from skabr.experiments.sections import Section, Table
@@ -23,7 +24,7 @@ _P_COLUMN = re.compile(r"p($|[ _,])|.*[ _]p$")
 
 
 def report_sections(outcome: Outcome, versions: Mapping[str, str]) -> list[Section]:
-    sections = [data_section(outcome)]
+    sections = [data_section(outcome), checks_section(outcome)]
     if found := outcome.classification:
         sections += [
             classification.scores_section(found),
@@ -32,6 +33,9 @@ def report_sections(outcome: Outcome, versions: Mapping[str, str]) -> list[Secti
             classification.feature_section(found),
         ]
     sections += [findings.section for findings in outcome.findings]
+    if len(outcome.cautions):  # a reader may come straight to a finding
+        reminder = "The cautions at the top of this report apply here."
+        sections[2:] = [Section(s.title, [reminder, *s.parts]) for s in sections[2:] if s.parts]
     return [each for each in (*sections, *methods_sections(outcome, versions)) if each.parts]
 
 

@@ -1,6 +1,7 @@
 """The analyses of the first and the third paper, which compare classes."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -118,10 +119,25 @@ def test_the_brief_form_says_plainly_that_nothing_was_found(analysis, settings, 
     assert set(findings.tests.as_published) == {True, False}
 
 
-def test_classes_that_no_shuffle_connects_are_named():
-    data = tones(np.repeat(["after", "before", "control"], 5), np.r_[0:5, 0:10])
+def test_controls_are_compared_with_patients_who_have_two_classes():
+    data = tones(np.repeat(["a", "a", "control"], 8), np.r_[0:8, 0:16])
+    data.meta["kind"] = np.repeat(["after", "before", "control"], 8)
     findings = recurrence.analyse(data, "kind", RecurrenceSettings(brief=True))
-    assert "no shuffle of labels between after and control" in text(findings)
+    assert "T2 differs between the classes" in text(findings)
+
+
+def test_one_outlier_does_not_turn_later_into_earlier(stuttering):
+    pds = (stuttering.meta.group == "PDS").to_numpy()
+    marks = 6.6 + 0.5 * pds + np.arange(27) / 1000
+    marks[-1] = 60
+    data = Recordings(
+        stuttering.waveforms * 0 + stuttering.waveforms.iloc[0],
+        stuttering.meta.assign(latency_V=marks),
+    )
+    findings = fractal_groups.analyse(data, "group", FractalGroupsSettings(brief=True))
+    assert marks[pds].mean() < marks[~pds].mean()
+    assert "later by rank in PDS" in text(findings)
+    assert rows(findings, "Welch").ci_low.latency_V > 0
 
 
 def test_a_learnt_embedding_is_the_one_used_and_reported():
@@ -183,7 +199,7 @@ def test_the_third_papers_tests_of_d_and_the_seven_waves(stuttering):
     np.testing.assert_allclose(
         distinct.p_corrected, stats.false_discovery_control(distinct.p_value)
     )
-    assert "later on average in PDS" in text(findings)
+    assert re.search("later (on average|by rank) in PDS", text(findings))
 
 
 def test_smoothing_lowers_d_and_leaves_latencies(stuttering):

@@ -23,14 +23,7 @@ from skabr.features import BoxCountingDimension
 from skabr.models import Tuned
 from skabr.recordings import DataWarning, InputError, Recordings
 
-
-@pytest.fixture(autouse=True)
-def no_figures(monkeypatch, tmp_path):
-    """Drawing takes most of a small study's time, and test_report.py covers it."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(
-        writing, "save_plot", lambda plot, folder, simulated: (folder / f"{plot.name}.png").touch()
-    )
+pytestmark = pytest.mark.usefixtures("no_figures")
 
 
 def quick(data, only=("waveform",), out=None, pipelines=None, **settings):
@@ -110,7 +103,7 @@ def test_warnings_of_duplicates_noise_before_the_stimulus_and_confounds():
     heard = " ".join(quick(data, prestimulus=True, permutations=39).warnings)
     assert "different subject" in heard
     assert "stretch before the stimulus gives" in heard
-    assert "Column 'age' goes with the classes" in heard
+    assert "Column 'age' coincides with the classes" in heard
     results = quick(data, confounds=["Age"])
     assert results.table("controls").iloc[0][["control", "balanced_accuracy"]].tolist() == [
         "confounds",

@@ -1,0 +1,108 @@
+"""One person under two names, or relatives, who would stand on both sides of a split."""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from skabr.experiments.checks.check import FALSE_ALARMS, Check
+from skabr.recordings.container import Recordings
+from skabr.recordings.wording import counted, listed
+from skabr.stats.confounds import group_means
+from skabr.stats.likeness import FEWEST_ROWS, close_pairs
+from skabr.stats.permutation import codes_of
+
+KIND = "related_subjects"
+_HARM = "One person on both sides of a split inflates scores, and shrinks p-values and intervals."
+_CURE = "Give each person one name, or name a column of persons or families under 'together'."
+_SIDES = "left|right|lt|rt|le|re|as|ad|l|r"
+_OCCASIONS = "pre|post|before|after|retest|test|baseline|follow up|followup|fu|repeat|copy"
+_VISITS = "visit|session|sess|ses|day|week|month|run|rep|time|block"
+_GROUP_WORDS = ("", "s", "p", "sub", "subj", "subject", "id", "patient", "control")
+_AFTER_NAME = re.compile(rf" (?:(?:{_VISITS}) \d+|{_SIDES}|ear|{_OCCASIONS})(?= |$)")
+_BEFORE_NAME = re.compile(rf"^(?:(?:left|right|pre|post)(?: ear)?|[lr](?= \D)|(?:{_VISITS}) \d+) ")
+# These mean a visit only after a name that has its own number, and if nobody has many of them.
+_COUNTER = re.compile(r"(.*\d.*?) (?:(?:v|t|tp|s|d|m|w|r) )?([0-4]|[a-d])")
+
+
+def related_checks(
+    prepared: Recordings,
+    labels: np.ndarray,
+    units: np.ndarray,
+    quality: pd.DataFrame,
+    together: str | None,
+) -> list[Check]:
+    subjects = prepared.meta["subject"].astype(str).to_numpy()
+    unit_of = dict(zip(subjects, units, strict=True))
+    named = [] if together == "subject" else same_names(list(unit_of))
+    named = [names for names in named if len({unit_of[name] for name in names}) > 1]
+    if named:
+        text = (
+            f"Some subjects' names differ only by an ear, a visit or their spelling "
+            f"({_examples(named)}). {_HARM} {_CURE} If all are different people, set "
+            "'together: subject'."
+        )
+        return [Check(KIND, "failed", text)]
+    copies = quality[quality["message"].str.contains("different subject")]
+    for copy in copies.itertuples():
+        if not any(
+            copy.message.endswith(f" {name}.") for name in subjects[units == units[copy.row]]
+        ):
+            text = f"Row {copy.row}, of subject {copy.subject}: {copy.message} {_HARM}"
+            return [Check(KIND, "failed", f"{text} Remove the copy, or correct its subject.")]
+    return [_likeness(prepared, labels, units)]
+
+
+def same_names(names: list[str]) -> list[list[str]]:
+    """The sets of names that differ only by an ear, a visit, letter case or leading zeros."""
+    stems = {name: _stem(name) for name in names}
+    counters = {name: _COUNTER.fullmatch(stem) for name, stem in stems.items()}
+    counted_stems = {match[1] for match in counters.values() if match}
+    # In site1_1, site1_2 ... site1_9 the last number counts people.
+    crowded = {
+        stem
+        for stem in counted_stems
+        if any(not counters[name] and stems[name].startswith(f"{stem} ") for name in names)
+    }
+    sets = defaultdict(list)
+    for name, match in counters.items():
+        sets[match[1] if match and not crowded else stems[name]].append(name)
+    return [sorted(each) for each in sets.values() if len(each) > 1]
+
+
+def _stem(name: str) -> str:
+    words = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+    text = " ".join(word.lstrip("0") or "0" for word in words).lower()
+    # In PDS_R01 the letter belongs to the number that follows it.
+    kept = _AFTER_NAME.sub(lambda found: "" if _is_whole(found) else found[0], text)
+    stem = _BEFORE_NAME.sub("", kept)
+    return stem if re.search(r"\d", stem) or stem not in _GROUP_WORDS else text or name
+
+
+def _is_whole(found: re.Match[str]) -> bool:
+    before, after = found.string[: found.start()], found.string[found.end() :]
+    return not re.match(r" \d", after) or (len(found[0]) > 3 or bool(re.search(r"\d", before)))
+
+
+def _likeness(prepared: Recordings, labels: np.ndarray, units: np.ndarray) -> Check:
+    names, owner = np.unique(units, return_inverse=True)
+    if len(names) < FEWEST_ROWS:
+        return Check(KIND, "not run", "Too few subjects to tell whether two are unusually alike.")
+    values = prepared.waveforms.to_numpy(dtype=float)
+    values = values[:, prepared.axis.times >= min(0.0, prepared.axis.times[len(values.T) // 2])]
+    classes = codes_of(labels)
+    own = group_means(values - group_means(values, classes)[classes], owner)
+    pairs = [names[list(pair)].tolist() for pair in close_pairs(own, FALSE_ALARMS["likeness"])]
+    if not pairs:
+        return Check(KIND, "passed", "No two subjects are unusually alike in name or response.")
+    text = (
+        f"In {counted(len(pairs), 'pair')} of subjects the responses are too alike to come from "
+        f"unrelated people ({_examples(pairs)}). {_HARM} {_CURE}"
+    )
+    return Check(KIND, "failed", text)
+
+
+def _examples(sets: list[list[str]]) -> str:
+    more = f"; and {len(sets) - 2} more" if len(sets) > 2 else ""
+    return "; ".join(listed(names, 3) for names in sets[:2]) + more
