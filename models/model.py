@@ -7,18 +7,24 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
-from skabr.models.covariates import model_input
+from skabr.models.covariates import columns_needed, model_input
 from skabr.models.evaluation import sharpness_of
 from skabr.models.fitting import fit
+from skabr.models.held_out import held_out_features
+from skabr.models.missing import missing_inputs, rows_named
+from skabr.models.norms import ALPHA, FEWEST_PEOPLE, compare, learn_norm
 from skabr.models.novelty import learn_usual, oddities
+from skabr.models.overall import OVERALL, held_out_overall, overall, usual_shape
 from skabr.models.pipelines import in_turn
 from skabr.models.plan import Plan
 from skabr.models.procedures import Procedure
 from skabr.models.profile import feature_table, long_form
 from skabr.models.scoring import calibrated, class_scores
+from skabr.models.sketches import learn_sketches, recognised
 from skabr.recordings.axis import Axis, Floats, axis_from_columns
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import DataWarning, InputError
@@ -55,35 +61,99 @@ class Model:
         """The class of each response, with calibrated probabilities for equal class priors.
 
         Responses on another time axis are resampled if they cover the model's. The column
-        ``unlike_training`` says how a response differs from the training data, if it does.
+        ``unlike_training`` says how a response differs from the training data, if it does;
+        ``missing_inputs``, what it lacks; ``in_training``, whether the model was trained on it
+        (empty for a file of format 1). A response that leaves nothing to classify is refused.
         """
         data = self._on_axis(data)
+        missing = missing_inputs(self.pipeline, data)
         scores = class_scores(self.pipeline, model_input(data, self.pipeline), len(self.classes))
         table = self._rows(data).assign(predicted=np.array(self.classes)[scores.argmax(axis=1)])
         table[[f"probability_{name}" for name in self.classes]] = calibrated(
             scores, self._state["sharpness"]
         )
         odd = oddities(*_preprocessed(self._state["preprocess"], data), self._state["usual"])
-        if rows := [str(row) for row, finding in enumerate(odd) if finding]:
+        if any(odd):
             warnings.warn(
-                f"Rows {', '.join(rows)} (counted from 0) are unlike the training data, so do not "
-                "trust their class. Check the unit, the stimulus and the recording.",
+                f"{rows_named([bool(finding) for finding in odd])} are unlike the training data, "
+                "so do not trust their class. Check the unit, the stimulus and the recording.",
                 DataWarning,
                 stacklevel=2,
             )
-        return table.assign(unlike_training=odd)
+        seen = pd.NA if self.is_format_1 else self._warn_of_training(data)
+        table = table.assign(unlike_training=odd, missing_inputs=missing, in_training=seen)
+        return table.astype({"in_training": "boolean"})
+
+    @property
+    def is_format_1(self) -> bool:
+        """Whether the model was trained before models held norms and knew their responses."""
+        return "norms" not in self._state
+
+    def in_training(self, data: Recordings) -> NDArray[np.bool_]:
+        """Whether each response is one of those trained on, even rounded, rescaled or resampled.
+
+        Another recording of a training subject is not recognised.
+        """
+        if self.is_format_1:
+            raise InputError(
+                "A model of format 1 cannot recognise its training responses. Run the study again."
+            )
+        values = self._on_axis(data).waveforms.to_numpy(dtype=float)
+        return recognised(values, self.axis, self._state["sketches"])
 
     def z_scores(self, data: Recordings) -> pd.DataFrame:
-        """Each feature's value, and its distance from each training group in that group's SDs."""
-        data = self._on_axis(data)
-        features = feature_table(self._state["extractors"], data)
-        features = features.droplevel("family", axis=1).reindex(columns=self._state["features"])
+        """Each feature's value, and how it compares with each training group.
+
+        ``z_<class>`` is the distance in that group's SDs, and no test. ``p_<class>`` is the
+        single-case test of Crawford and Howell, ``p_corrected_<class>`` allows for all the
+        features, and ``flagged_<class>`` is whether that is below 0.05. A file of format 1 gives
+        only ``z_<class>``.
+        """
+        data, state = self._on_axis(data), self._state
+        features = feature_table(state["extractors"], self._with_every_column(data))
+        features = features.droplevel("family", axis=1).reindex(columns=state["features"])
+        if not self.is_format_1:
+            self._warn_of_training(data)
+            whole = overall(*_preprocessed(state["preprocess"], data), state["shape"])
+            features.iloc[:, -len(OVERALL) :] = whole
         table = long_form(features.rename_axis(columns="feature"), self._rows(data), "value")
-        for name, mean, sd in zip(self.classes, *self._state["groups"], strict=True):
+        for name, mean, sd in zip(self.classes, *state["groups"], strict=True):
             table[f"z_{name}"] = (
                 ((features - mean) / np.where(sd > 0, sd, np.nan)).to_numpy().ravel()
             )
+        if self.is_format_1:
+            return table
+        for name, norm in zip(self.classes, state["norms"], strict=True):
+            p, corrected = compare(features.to_numpy(), norm, state["families"], state["shares"])
+            table[f"p_{name}"], table[f"p_corrected_{name}"] = p.ravel(), corrected.ravel()
+            table[f"flagged_{name}"] = corrected.ravel() < ALPHA
+            if norm["people"] < FEWEST_PEOPLE:
+                warnings.warn(
+                    f"The class '{name}' has {norm['people']} subjects, so nobody can be flagged "
+                    f"against it. A norm needs {FEWEST_PEOPLE} at the least.",
+                    DataWarning,
+                    stacklevel=2,
+                )
         return table
+
+    def _warn_of_training(self, data: Recordings) -> NDArray[np.bool_]:
+        seen = self.in_training(data)
+        if seen.any():
+            warnings.warn(
+                f"{rows_named(seen)} are responses that the model was trained on, so their "
+                "results flatter it. For its accuracy, use the study's scores or new subjects.",
+                DataWarning,
+                stacklevel=3,
+            )
+        return seen
+
+    def _with_every_column(self, data: Recordings) -> Recordings:
+        """Marks that only the table of features reads need not be given."""
+        read = [
+            name for each in self._state["extractors"].values() for name in columns_needed(each)
+        ]
+        absent = {name: np.nan for name in read if name not in data.meta}
+        return Recordings(data.waveforms, data.meta.assign(**absent))
 
     def _rows(self, data: Recordings) -> pd.DataFrame:
         known = [name for name in ("subject", "file") if name in data.meta]
@@ -126,8 +196,6 @@ def train(
     (choice,) = procedure.choose(fold, plan.labels[None])
     estimator = clone(choice.plain.estimator)
     fit(estimator, model_input(data, estimator), plan.labels, plan.subjects)
-    features = feature_table(extractors, data).droplevel("family", axis=1)
-    groups = features.groupby(plan.labels)
     preprocess = clone(Pipeline([("preprocess", in_turn(preprocessing))])).fit(data.waveforms)
     state = {
         "sharpness": sharpness_of(choice.plain, fold, plan.labels),
@@ -135,10 +203,39 @@ def train(
         "preprocess": preprocess,
         "usual": learn_usual(*_preprocessed(preprocess, data)),
         "extractors": dict(extractors),
-        "features": list(features.columns),
-        "groups": np.array([groups.mean(), groups.std()]),
+        "sketches": learn_sketches(data.waveforms.to_numpy(dtype=float), data.axis),
+        **_norms(plan, data, extractors, *_preprocessed(preprocess, data)),
     }
     return Model(choice.plain.name, estimator, plan.classes, data.axis, data.simulated, state)
+
+
+def _norms(
+    plan: Plan, data: Recordings, extractors: Mapping[str, Any], values: Floats, axis: Axis
+) -> dict[str, Any]:
+    """What `Model.z_scores` needs. The features of the whole response are the last family."""
+    table, shape = feature_table(extractors, data), usual_shape(values)
+    fitted = np.hstack([table.to_numpy(), overall(values, axis, shape)])
+    groups = pd.DataFrame(fitted).groupby(plan.labels)
+    held_out = np.hstack(
+        [
+            held_out_features(extractors, data, plan.subjects, table),
+            held_out_overall(values, axis, plan.subjects),
+        ]
+    )
+    codes, names = pd.factorize(table.columns.get_level_values("family"))
+    families = np.append(codes, [len(names)] * len(OVERALL))
+    # Alpha goes by family, so that a thousand windows do not drown seven waves; half goes to the
+    # whole response.
+    weights = np.append(np.ones(len(names)), max(len(names), 1))
+    members = [plan.labels == code for code in range(len(plan.classes))]
+    return {
+        "features": [*table.columns.get_level_values("feature"), *OVERALL],
+        "groups": np.array([groups.mean(), groups.std()]),
+        "shape": shape,
+        "families": families,
+        "shares": weights / weights.sum(),
+        "norms": [learn_norm(held_out[rows], plan.subjects[rows], families) for rows in members],
+    }
 
 
 def _preprocessed(preprocess: Any, data: Recordings) -> tuple[Floats, Any]:

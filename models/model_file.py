@@ -22,7 +22,7 @@ from skabr.models.trees import BOOSTED_TREE, TREE, trees_are_sound
 from skabr.recordings.axis import Axis
 from skabr.recordings.errors import DataWarning, InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _MAX_UNPACKED_BYTES = 4_000_000_000
 _OURS = (
     *(Axis, BalancedNeighbors, Covariates, Deconfound, SelectBest, ShrinkageLDA, Standardize),
@@ -87,7 +87,16 @@ def load_model(path: str | Path, *, trusted: Iterable[Any] = ()) -> Model:
     if content.get("format") != "skabr-model" or not content.keys() >= set(fields):
         raise InputError(not_a_model)
     _warn_of_another_version(path, caught)
-    return Model(*(content[name] for name in fields))
+    model = Model(*(content[name] for name in fields))
+    if model.is_format_1:
+        warnings.warn(
+            f"{path} has model format 1. It predicts as it did, but cannot recognise its training "
+            "responses, and its z-scores come without p-values or flags. Run the study again to "
+            "get those.",
+            DataWarning,
+            stacklevel=2,
+        )
+    return model
 
 
 def _warn_of_another_version(path: Path, caught: list[warnings.WarningMessage]) -> None:

@@ -97,7 +97,7 @@ def test_a_foreign_type_is_loaded_only_when_the_caller_trusts_it(tmp_path):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        ({"format_version": 2}, "Upgrade"),
+        ({"format_version": 3}, "Upgrade"),
         ({"format_version": 1}, "not a model"),
         ([1], "not a model"),
     ],
