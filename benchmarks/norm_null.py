@@ -1,6 +1,6 @@
 """How often `Model.z_scores` flags ordinary people against their own class, and abnormal ones.
 
-Run: python benchmarks/norm_null.py [cohorts of each size, default 12]
+Run: python benchmarks/norm_null.py [cohorts of each size, default 20]
 """
 
 import runpy
@@ -13,6 +13,7 @@ from sklearn.pipeline import make_pipeline
 from timing import REAL_DATA
 
 from skabr.features import RMS, BandPass
+from skabr.features.cache import cached_features
 from skabr.models import ShrinkageLDA, SubjectKFold
 from skabr.models.model import train
 from skabr.models.pipelines import default_families
@@ -21,7 +22,7 @@ from skabr.models.profile import fit_extractors
 from skabr.recordings import DataWarning, Recordings, read, simulate
 from skabr.recordings.resampling import resample_onto
 
-POOL, NEW, ABNORMAL = 300, 40, 10
+POOL, NEW, ABNORMAL = 300, 100, 20
 FILTER = [BandPass()]
 
 
@@ -78,7 +79,7 @@ def report(name, n, results):
     print(f"{name}, norm of {n}:", ", ".join(shares), flush=True)
 
 
-def main(repeats=12):
+def main(repeats=20):
     warnings.simplefilter("ignore", DataWarning)
     rng = np.random.default_rng(0)
     table = runpy.run_path(REAL_DATA.parent / "cases" / "groups.py")["cohort"]("clean", 7, POOL)
@@ -98,4 +99,5 @@ def main(repeats=12):
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    with cached_features():
+        main(*sys.argv[1:])

@@ -116,10 +116,6 @@ def _sources(step: Any, X: Any) -> Iterator[tuple[Any, Any]]:
                     X = earlier.transform(X)
                 yield from _sources(part, X)
                 return
-    elif hasattr(step, "transformers_"):  # a ColumnTransformer
-        for _, part, columns in step.transformers_:
-            if part != "drop" and len(columns):
-                yield from _sources(part, X[columns])
 
 
 def _lacking(pipeline: Any, sources: list[tuple[Any, Any]]) -> tuple[Mask, Mask]:
@@ -139,7 +135,7 @@ def _lacking(pipeline: Any, sources: list[tuple[Any, Any]]) -> tuple[Mask, Mask]
     parts += [part for each in inner for part in parts_of(each)]
     scalers = [part for part in parts if isinstance(part, Standardize) and hasattr(part, "gain_")]
     masks = [np.array([gain != 0 for part in scalers for gain in part.gain_], dtype=bool)]
-    masks += [part.support_ for part in parts if isinstance(part, SelectBest)]
+    masks += [getattr(part, "support_", []) for part in parts if isinstance(part, SelectBest)]
     for mask in masks:
         if len(mask) == len(used):
             used &= mask

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
+from skabr.features.cache import Cache, active_cache, using
 from skabr.models.covariates import columns_needed, model_input
 from skabr.models.evaluation import sharpness_of
 from skabr.models.fitting import fit
@@ -66,8 +67,11 @@ class Model:
         (empty for a file of format 1). A response that leaves nothing to classify is refused.
         """
         data = self._on_axis(data)
-        missing = missing_inputs(self.pipeline, data)
-        scores = class_scores(self.pipeline, model_input(data, self.pipeline), len(self.classes))
+        with using(active_cache() or Cache()):  # both need the same features
+            missing = missing_inputs(self.pipeline, data)
+            scores = class_scores(
+                self.pipeline, model_input(data, self.pipeline), len(self.classes)
+            )
         table = self._rows(data).assign(predicted=np.array(self.classes)[scores.argmax(axis=1)])
         table[[f"probability_{name}" for name in self.classes]] = calibrated(
             scores, self._state["sharpness"]
@@ -123,8 +127,11 @@ class Model:
             )
         if self.is_format_1:
             return table
+        families, shares = state["families"], state["shares"]
         for name, norm in zip(self.classes, state["norms"], strict=True):
-            p, corrected = compare(features.to_numpy(), norm, state["families"], state["shares"])
+            p, corrected = compare(
+                features.to_numpy(), norm, families, shares, normal=families[-1:]
+            )
             table[f"p_{name}"], table[f"p_corrected_{name}"] = p.ravel(), corrected.ravel()
             table[f"flagged_{name}"] = corrected.ravel() < ALPHA
             if norm["people"] < FEWEST_PEOPLE:

@@ -5,6 +5,7 @@ compared with the others, and a feature counts only if it is rarer than their ra
 A norm is a dictionary of summaries, and holds no member's row.
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -41,17 +42,24 @@ def learn_norm(values: Floats, subjects: Ints, families: Ints) -> dict[str, Any]
 
 
 def compare(
-    values: Floats, norm: dict[str, Any], families: Ints, shares: Floats
+    values: Floats, norm: dict[str, Any], families: Ints, shares: Floats, normal: Sequence[int] = ()
 ) -> tuple[Floats, Floats]:
-    """The p of each value, and that p corrected. ``shares`` divide alpha among the families."""
+    """The p of each value, and that p corrected.
+
+    ``shares`` divide alpha among the families. Those in ``normal`` are near enough to normal for
+    Bonferroni alone, which in a small norm finds more.
+    """
     p = _p_values(np.where(np.isfinite(values), values, np.nan), norm)
     mean, sd, n = norm["rarest"][:, families]
     n = np.where(n >= FEWEST_PEOPLE, n, np.nan)
     t, both_tails = crawford_howell(_surprise(p), mean, np.maximum(sd, _ROUNDING), n)
-    calibrated = np.where(t > 0, both_tails / 2, 1 - both_tails / 2)
+    # Only the upper tail is of interest, but it is about twice as heavy as Student's.
+    calibrated = np.where(t > 0, both_tails, np.where(np.isnan(t), np.nan, 1))
+    calibrated = np.where(np.isin(families, normal), 0, calibrated)
     # A few members can all be tame by chance, which must not lower the bar below Bonferroni's.
     tested = np.bincount(families, norm["n"] > 0)[families]
-    return p, np.minimum(np.maximum(calibrated, p * tested) / shares[families], 1)
+    corrected = np.minimum(np.maximum(calibrated, p * tested) / shares[families], 1)
+    return p, corrected if norm["people"] >= FEWEST_PEOPLE else np.full_like(p, np.nan)
 
 
 def _summary(rows: Floats, means: Floats, plain: Any, logged: Any) -> dict[str, Any]:
