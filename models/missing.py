@@ -53,7 +53,7 @@ def missing_inputs(pipeline: Any, data: Recordings) -> list[str]:
         if lacking.size and (nothing := lacking.all(axis=1)).any():
             raise InputError(
                 f"{rows_named(nothing)} have none of the features from which this model "
-                "classifies, as when no wave is found. Check those recordings, or leave them out."
+                "classifies, as when its waves are not found. Check those recordings, or leave them out."
             )
         undefined = lacking[:, computed]
     for part in parts_of(pipeline):

@@ -26,6 +26,7 @@ def test_a_result_folder_opens_whole():
     assert "simulated" in results.answer[0]
 
 
+@pytest.mark.filterwarnings("ignore:.* has model format 1")
 @pytest.mark.filterwarnings("ignore:Rows .* unlike", "ignore:.* was saved with scikit-learn")
 @pytest.mark.parametrize("name", MODELS)
 def test_a_model_predicts_as_it_did(name):

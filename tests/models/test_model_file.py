@@ -47,12 +47,12 @@ def model():
     return trained(named_pipeline("waveform", preprocessing=FILTER), cohort(0, n_subjects=40))
 
 
-@pytest.mark.filterwarnings("ignore:Rows .* unlike")
+@pytest.mark.filterwarnings("ignore:Rows .* (unlike|lack)")
 def test_every_shipped_pipeline_predicts_the_same_in_a_new_process(tmp_path):
     pipelines = {name: named_pipeline(name, preprocessing=FILTER) for name in PIPELINES}
     for name in ("logistic", "svm", "forest", "boosting", "knn"):
         classifier = make_classifier(name, **({"n_estimators": 5} if name == "forest" else {}))
-        pipelines[name] = named_pipeline("peaks", classifier=classifier, select=4)
+        pipelines[name] = named_pipeline("peaks", classifier=classifier, select=12)
     pipelines["deconfounded"] = named_pipeline("template", confounds=["age", "site"])
     data, new, expected = cohort(0), cohort(1), {}
     write_table(new, tmp_path / "new.csv")
@@ -131,6 +131,7 @@ def test_a_response_unlike_the_training_data_is_flagged(model):
     assert "another spectrum" in flags[1]
 
 
+@pytest.mark.filterwarnings("ignore:Rows .* trained on")
 def test_the_training_group_has_z_scores_of_mean_0_and_sd_1(model):
     data = cohort(0, n_subjects=40)
     z = model.z_scores(data.select(data.meta["group"] == "PDS")).query("feature == 'rms'")
