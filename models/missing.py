@@ -101,6 +101,8 @@ def _sources(step: Any, X: Any) -> Iterator[tuple[Any, Any]]:
     """Each step that makes features, with its output before anything is imputed."""
     if _measures(step):
         yield step, step.transform(X)
+    elif isinstance(step, Standardize):  # reached only behind a transformer of the user's own
+        yield step, X
     elif isinstance(step, Deconfound):
         yield from _sources(step.transformer_, X.drop(columns=list(step.confounds)))
     elif isinstance(step, FeatureUnion):
@@ -111,7 +113,7 @@ def _sources(step: Any, X: Any) -> Iterator[tuple[Any, Any]]:
     elif isinstance(step, Pipeline):
         parts = [part for _, part in step.steps if hasattr(part, "get_params")]
         for at, part in enumerate(parts):
-            if any(map(_measures, parts_of(part))):
+            if any(_measures(each) or isinstance(each, Standardize) for each in parts_of(part)):
                 for earlier in parts[:at]:
                     X = earlier.transform(X)
                 yield from _sources(part, X)

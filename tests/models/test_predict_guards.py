@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from cohorts import BARE_FLAGS, with_columns, write_table
+from sklearn.preprocessing import FunctionTransformer
 
 from skabr.features import BandPass, PeakLatencies, Resample
 from skabr.models import ShrinkageLDA, SubjectKFold, load_model, named_pipeline
@@ -89,6 +90,14 @@ def test_a_response_with_no_wave_is_refused():
     model = trained(assemble({"peaks": PeakLatencies()}, [], ShrinkageLDA()))
     with pytest.raises(InputError, match=r"Rows 4 .* none of the features"):
         model.predict(new)
+
+
+def test_a_users_own_feature_that_is_undefined_is_refused():
+    size = FunctionTransformer(lambda X: X.std(axis=1).where(lambda sd: sd < 10).to_frame())
+    new = cohort(1)
+    new.waveforms.iloc[2] *= 1000
+    with pytest.raises(InputError, match=r"Rows 2 .* none of the features"):
+        trained(assemble({"size": size}, [], ShrinkageLDA())).predict(new)
 
 
 def test_the_command_refuses_a_patient_without_marks(skabr):
