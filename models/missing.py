@@ -53,7 +53,8 @@ def missing_inputs(pipeline: Any, data: Recordings) -> list[str]:
         if lacking.size and (nothing := lacking.all(axis=1)).any():
             raise InputError(
                 f"{rows_named(nothing)} have none of the features from which this model "
-                "classifies, as when its waves are not found. Check those recordings, or leave them out."
+                "classifies, as when its waves are not found. Check those recordings, or "
+                "leave them out."
             )
         undefined = lacking[:, computed]
     for part in parts_of(pipeline):
@@ -136,7 +137,9 @@ def _lacking(pipeline: Any, sources: list[tuple[Any, Any]]) -> tuple[Mask, Mask]
     inner = [part.transformer_ for part in parts if hasattr(part, "transformer_")]
     parts += [part for each in inner for part in parts_of(each)]
     scalers = [part for part in parts if isinstance(part, Standardize) and hasattr(part, "gain_")]
-    masks = [np.array([gain != 0 for part in scalers for gain in part.gain_], dtype=bool)]
+    masks: list[Any] = [
+        np.array([gain != 0 for part in scalers for gain in part.gain_], dtype=bool)
+    ]
     masks += [getattr(part, "support_", []) for part in parts if isinstance(part, SelectBest)]
     for mask in masks:
         if len(mask) == len(used):
