@@ -80,7 +80,7 @@ class Covariates(TransformerMixin, BaseEstimator):
         parts = []
         for name, column, levels in zip(self.columns, columns, self.levels_, strict=True):
             if levels is not None:
-                match = _levels_of(column)[:, None] == np.array(levels, dtype=str)
+                match = levels_of(column)[:, None] == np.array(levels, dtype=str)
                 parts.append(np.where(match.any(axis=1, keepdims=True), match, np.nan))
             elif column.dtype.kind == "f":
                 parts.append(column[:, None])
@@ -94,7 +94,7 @@ class Covariates(TransformerMixin, BaseEstimator):
         return np.hstack(parts)
 
 
-def _levels_of(column: NDArray[Any]) -> NDArray[np.str_]:
+def levels_of(column: NDArray[Any]) -> NDArray[np.str_]:
     """As text, so that a new table's site 2 is the category '2' of the training table."""
     return as_text(pd.Series(column)) if column.dtype.kind == "f" else column
 

@@ -11,7 +11,7 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 
 from skabr.features.base import FeatureTransformer, flat_rows
 from skabr.models.conditioning import SelectBest, Standardize
-from skabr.models.covariates import Covariates, Deconfound, model_input, pick_columns
+from skabr.models.covariates import Covariates, Deconfound, levels_of, model_input, pick_columns
 from skabr.models.fitting import parts_of
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import DataWarning, InputError
@@ -89,7 +89,7 @@ def _gaps(reader: Covariates, X: pd.DataFrame) -> dict[str, NDArray[np.str_]]:
     gaps, columns = {}, pick_columns(X, reader.columns)
     for name, column, levels in zip(reader.columns, columns, reader.levels_, strict=True):
         empty = ~np.isfinite(column) if column.dtype.kind == "f" else column == ""
-        unseen = levels is not None and ~np.isin(column.astype(str), levels)
+        unseen = levels is not None and ~np.isin(levels_of(column), levels)
         gaps[name] = np.where(empty, "empty", np.where(unseen, "not seen in training", ""))
     return gaps
 

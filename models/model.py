@@ -43,7 +43,8 @@ class Model:
     name : str
         The pipeline's name in the study.
     pipeline : scikit-learn classifier
-        Fitted on all the responses. It predicts indices into ``classes``.
+        Fitted on all the responses. It predicts indices into ``classes``. With classes of unequal
+        size, `predict` also shifts its scores as the study did.
     classes : list of str
     axis : Axis
         The time axis of the training responses.
@@ -72,6 +73,7 @@ class Model:
             scores = class_scores(
                 self.pipeline, model_input(data, self.pipeline), len(self.classes)
             )
+        scores = scores + self._state.get("offsets", 0)
         table = self._rows(data).assign(predicted=np.array(self.classes)[scores.argmax(axis=1)])
         table[[f"probability_{name}" for name in self.classes]] = calibrated(
             scores, self._state["sharpness"]
@@ -84,12 +86,12 @@ class Model:
                 DataWarning,
                 stacklevel=2,
             )
-        seen = pd.NA if self.is_format_1 else self._warn_of_training(data)
+        seen = pd.NA if self._is_format_1 else self._warn_of_training(data)
         table = table.assign(unlike_training=odd, missing_inputs=missing, in_training=seen)
         return table.astype({"in_training": "boolean"})
 
     @property
-    def is_format_1(self) -> bool:
+    def _is_format_1(self) -> bool:
         """Whether the model was trained before models held norms and knew their responses."""
         return "norms" not in self._state
 
@@ -98,7 +100,7 @@ class Model:
 
         Another recording of a training subject is not recognised.
         """
-        if self.is_format_1:
+        if self._is_format_1:
             raise InputError(
                 "A model of format 1 cannot recognise its training responses. Run the study again."
             )
@@ -116,7 +118,7 @@ class Model:
         data, state = self._on_axis(data), self._state
         features = feature_table(state["extractors"], self._with_every_column(data))
         features = features.droplevel("family", axis=1).reindex(columns=state["features"])
-        if not self.is_format_1:
+        if not self._is_format_1:
             self._warn_of_training(data)
             whole = overall(*_preprocessed(state["preprocess"], data), state["shape"])
             features.iloc[:, -len(OVERALL) :] = whole
@@ -125,7 +127,7 @@ class Model:
             table[f"z_{name}"] = (
                 ((features - mean) / np.where(sd > 0, sd, np.nan)).to_numpy().ravel()
             )
-        if self.is_format_1:
+        if self._is_format_1:
             return table
         families, shares = state["families"], state["shares"]
         for name, norm in zip(self.classes, state["norms"], strict=True):
@@ -206,6 +208,7 @@ def train(
     preprocess = clone(Pipeline([("preprocess", in_turn(preprocessing))])).fit(data.waveforms)
     state = {
         "sharpness": sharpness_of(choice.plain, fold, plan.labels),
+        "offsets": choice.plain.offsets(fold, plan.labels[None])[0],
         "params": choice.params,
         "preprocess": preprocess,
         "usual": learn_usual(*_preprocessed(preprocess, data)),

@@ -88,7 +88,7 @@ def load_model(path: str | Path, *, trusted: Iterable[Any] = ()) -> Model:
         raise InputError(not_a_model)
     _warn_of_another_version(path, caught)
     model = Model(*(content[name] for name in fields))
-    if model.is_format_1:
+    if model._is_format_1:
         warnings.warn(
             f"{path} has model format 1. It predicts as it did, but cannot recognise its training "
             "responses, and its z-scores come without p-values or flags. Run the study again to "

@@ -54,7 +54,7 @@ def predict(
     shown = predictions.head(_ROWS_SHOWN) if out else predictions
     shown = shown.drop(columns=[name for name in _REMARKS if not predictions[name].any()])
     print_table(shown.rename(columns=lambda name: name.replace("probability_", "P ")))
-    if not loaded.is_format_1:
+    if not loaded._is_format_1:
         _print_flags(z_scores, loaded.classes, _ROWS_SHOWN if out else len(predictions))
     print(f"Wrote {files[0]} and {files[1]}." if out else "Add --out FILE to save all z-scores.")
     print("The probabilities take every class as equally likely beforehand.")
