@@ -126,10 +126,6 @@ def _lacking(pipeline: Any, sources: list[tuple[Any, Any]]) -> tuple[Mask, Mask]
     lacking, computed = [], []
     for step, output in sources:
         gaps = ~np.isfinite(np.asarray(output, dtype=float))
-        if _measures(step):
-            # That every wave is absent says only that nothing was found.
-            marks = np.array([name.startswith("absent_") for name in step.get_feature_names_out()])
-            gaps[:, marks] |= gaps[:, ~marks].all(axis=1, keepdims=True) & (~marks).any()
         lacking.append(gaps)
         computed += [not isinstance(step, Covariates)] * gaps.shape[1]
     used = np.ones(len(computed), dtype=bool)

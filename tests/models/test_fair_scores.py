@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from cohorts import noise, planted, with_columns
 from scipy import stats
+from sklearn.dummy import DummyClassifier
 from sklearn.metrics import roc_auc_score
 from sklearn.pipeline import make_pipeline
 
@@ -121,7 +122,7 @@ def test_the_auc_of_one_fold_is_scikit_learns_and_a_shift_between_folds_changes_
     )
 
 
-@pytest.mark.parametrize(("folds", "gap"), [(4, 0), (4, 1), ("loso", 0)])
+@pytest.mark.parametrize(("folds", "gap"), [(4, 0), (4, 1)])
 def test_the_auc_is_that_of_the_population(folds, gap):
     def make(seed):
         x = np.random.default_rng(seed).normal(gap * (np.arange(20) % 2))
@@ -130,6 +131,15 @@ def test_the_auc_is_that_of_the_population(folds, gap):
 
     auc = mean_scores(make, 25, cv=SubjectKFold(folds))["auc"].iloc[0]
     assert auc == pytest.approx(stats.norm.cdf(gap / 2**0.5), abs=0.06)
+
+
+def test_leaving_one_subject_out_does_not_lower_the_auc():
+    # The training share of a held-out subject's class is always the smaller, so pooling gives 0.
+    guess = {"prior": DummyClassifier()}
+    found = evaluate(guess, noise(), "label", cv=SubjectKFold("loso"), permutations=0)
+    pooled = roc_auc_score(found.predictions["true"], found.predictions["probability_c1"])
+    assert pooled < 0.1
+    assert found.scores["auc"].item() == 0.5
 
 
 def test_offsets_put_the_boundary_midway():

@@ -87,9 +87,9 @@ def test_a_flat_response_is_refused(name):
 def test_a_response_with_no_wave_is_refused():
     new = cohort(1)
     new.waveforms.iloc[4] = np.where(new.axis.times < -5, np.sin(new.axis.times), 0)
-    model = trained(assemble({"peaks": PeakLatencies()}, [], ShrinkageLDA()))
-    with pytest.raises(InputError, match=r"Rows 4 .* none of the features"):
-        model.predict(new)
+    model = trained(assemble({"peaks": PeakLatencies()}, [BandPass()], ShrinkageLDA()))
+    with pytest.raises(InputError, match=r"Rows 0 .* none of the features"):
+        model.predict(new.select([4]))
 
 
 def test_a_users_own_feature_that_is_undefined_is_refused():
