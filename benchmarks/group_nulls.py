@@ -14,8 +14,8 @@ import pandas as pd
 from joblib import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
-from skabr.experiments.runner import conduct
-from skabr.experiments.study_file import load_study
+from skabr.experiments.running.runner import conduct
+from skabr.experiments.study.study_file import load_study
 from skabr.features import Crop, cached_features
 from skabr.recordings import Recordings, simulate
 

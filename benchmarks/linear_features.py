@@ -15,7 +15,7 @@ from skabr.features.linear_defaults import default_linear_features
 from skabr.features.peaks import PeakLatencies
 from skabr.features.preprocessing.filters import BandPass
 from skabr.features.preprocessing.timing import Crop, Resample
-from skabr.models.conditioning import Standardize
+from skabr.models.estimators.standardize_select import Standardize
 from skabr.recordings import read
 from skabr.recordings.simulator import simulate
 

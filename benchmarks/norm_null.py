@@ -15,10 +15,11 @@ from timing import REAL_DATA
 from skabr.features import RMS, BandPass
 from skabr.features.cache import cached_features
 from skabr.models import ShrinkageLDA, SubjectKFold
-from skabr.models.model import train
+from skabr.models.engine.cross_validation import Plan
 from skabr.models.pipelines import default_families
-from skabr.models.plan import Plan
-from skabr.models.profile import fit_extractors
+from skabr.models.targets.classes import Classes
+from skabr.models.trained.feature_table import fit_extractors
+from skabr.models.trained.model import train
 from skabr.recordings import DataWarning, Recordings, read, simulate
 from skabr.recordings.resampling import resample_onto
 
@@ -28,7 +29,12 @@ FILTER = [BandPass()]
 
 def trained(data, target):
     # The norms do not depend on the classifier, so a quick one will do.
-    plan = Plan({"it": make_pipeline(RMS(), ShrinkageLDA())}, data, target, SubjectKFold(3))
+    plan = Plan(
+        {"it": make_pipeline(RMS(), ShrinkageLDA())},
+        data,
+        Classes(data.meta[target]),
+        SubjectKFold(3),
+    )
     extractors = fit_extractors(default_families(), FILTER, data)
     return train(plan, plan.procedures["it"], data, FILTER, extractors)
 

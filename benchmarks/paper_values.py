@@ -7,7 +7,8 @@ import numpy as np
 from timing import REAL_DATA
 
 from skabr.experiments.papers import fractal_groups, multifractal, recurrence
-from skabr.experiments.sections import Table
+from skabr.experiments.report.page import paper_section
+from skabr.experiments.report.parts import Table
 from skabr.features.fractal import BoxCountingDimension
 from skabr.features.measures import embedding
 from skabr.features.peaks import PeakLatencies
@@ -35,8 +36,8 @@ def features(step, waveforms):
 
 
 def show(findings, n_paragraphs, *tables):
-    print(*findings.section.parts[:n_paragraphs], sep="\n")
-    for part in findings.section.parts:
+    print(*paper_section(findings).parts[:n_paragraphs], sep="\n")
+    for part in paper_section(findings).parts:
         if isinstance(part, Table) and part.name in tables:
             print(part.frame.round(3).to_string(index=False))
 

@@ -7,9 +7,10 @@ import pandas as pd
 
 from skabr.experiments.checks.check import Check, caution_table
 from skabr.experiments.papers.findings import Findings
-from skabr.experiments.study import Study
-from skabr.models.evaluation import Evaluation
-from skabr.models.model import Model
+from skabr.experiments.study.settings import Study
+from skabr.models.assessment.scores import Evaluation
+from skabr.models.targets.target import Target
+from skabr.models.trained.model import Model
 from skabr.recordings.container import Recordings
 from skabr.stats.grouping import Grouping
 
@@ -30,7 +31,7 @@ class Classification:
     feature_tests: pd.DataFrame
     model: Model
     between_groups: pd.DataFrame  # in a mixed design, the score for the groups of subjects alone
-    balanced: bool
+    target: Target
     removals: dict[str, list[str]]  # the pipelines that remove confounds in each way
 
     @property

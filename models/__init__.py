@@ -1,16 +1,16 @@
 """Classifiers, named pipelines, cross-validation by subject, tuning and model files."""
 
-from skabr.models.classifiers import make_classifier
-from skabr.models.conditioning import SelectBest, Standardize
-from skabr.models.covariates import Deconfound
-from skabr.models.evaluation import Evaluation, evaluate
-from skabr.models.lda import ShrinkageLDA
-from skabr.models.model import Model
-from skabr.models.model_file import load_model
+from skabr.models.assessment.scores import Evaluation, evaluate
+from skabr.models.engine.tuning import Range, Tuned
+from skabr.models.estimators.classifiers import make_classifier
+from skabr.models.estimators.deconfound import Deconfound
+from skabr.models.estimators.lda import ShrinkageLDA
+from skabr.models.estimators.standardize_select import SelectBest, Standardize
+from skabr.models.estimators.subject_kfold import SubjectKFold
+from skabr.models.estimators.template import TemplateClassifier
 from skabr.models.pipelines import named_pipeline
-from skabr.models.splits import SubjectKFold
-from skabr.models.template import TemplateClassifier
-from skabr.models.tuning import Range, Tuned
+from skabr.models.trained.model import Model
+from skabr.models.trained.model_file import load_model
 
 __all__ = [
     "Deconfound",

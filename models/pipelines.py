@@ -14,11 +14,11 @@ from skabr.features.multifractal import MFDFA
 from skabr.features.peaks import PeakLatencies
 from skabr.features.preprocessing.amplitude import Normalize
 from skabr.features.recurrence import MEASURES, WindowedRQA
-from skabr.models.conditioning import SelectBest, Standardize
-from skabr.models.covariates import Deconfound
-from skabr.models.fitting import guarded
-from skabr.models.lda import ShrinkageLDA
-from skabr.models.template import TemplateClassifier
+from skabr.models.estimators.deconfound import Deconfound
+from skabr.models.estimators.lda import ShrinkageLDA
+from skabr.models.estimators.nested_fitting import guarded
+from skabr.models.estimators.standardize_select import SelectBest, Standardize
+from skabr.models.estimators.template import TemplateClassifier
 from skabr.recordings.errors import InputError
 
 # The families of each pipeline; none means that it classifies the waveform itself.

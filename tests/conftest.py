@@ -47,7 +47,7 @@ def skabr(tmp_path, monkeypatch, capsys):
 @pytest.fixture
 def no_figures(monkeypatch, tmp_path):
     """Drawing takes most of a small study's time, and test_report.py covers it."""
-    from skabr.experiments import writing
+    from skabr.experiments.results import writing
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(

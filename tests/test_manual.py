@@ -10,7 +10,7 @@ from cohorts import BARE_FLAGS, with_columns, write_table
 from device_files import neuroscan
 from matplotlib import pyplot
 
-from skabr.experiments.study import Study
+from skabr.experiments.study.settings import Study
 from skabr.recordings import simulate
 from skabr.recordings.formats.options import Options
 

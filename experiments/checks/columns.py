@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from skabr.experiments.checks.check import FALSE_ALARMS, Check
-from skabr.experiments.dataset import other_columns
 from skabr.experiments.phrases import p_text
-from skabr.experiments.study import Study
-from skabr.models.labels import MIN_SUBJECTS_A_CLASS, as_text
+from skabr.experiments.study.dataset import other_columns
+from skabr.experiments.study.settings import Study
+from skabr.models.columns import as_text
+from skabr.models.targets.classes import MIN_SUBJECTS_A_CLASS
 from skabr.recordings.container import Recordings
 from skabr.recordings.wording import counted, listed
 from skabr.stats.association import Mask, association_tests, design_parts

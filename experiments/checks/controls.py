@@ -8,13 +8,13 @@ from sklearn.pipeline import Pipeline
 
 from skabr.experiments.checks.check import FALSE_ALARMS, Check
 from skabr.experiments.checks.noise import before_onset
-from skabr.experiments.study import Study
+from skabr.experiments.study.settings import Study
 from skabr.features.fractal import BoxCountingDimension, KatzDimension
 from skabr.features.linear import RMS
 from skabr.features.preprocessing.amplitude import Normalize
-from skabr.models.conditioning import Standardize
-from skabr.models.covariates import Covariates
-from skabr.models.lda import ShrinkageLDA
+from skabr.models.estimators.covariates import Covariates
+from skabr.models.estimators.lda import ShrinkageLDA
+from skabr.models.estimators.standardize_select import Standardize
 from skabr.models.pipelines import assemble, side_by_side
 from skabr.recordings.container import Recordings
 from skabr.recordings.quality import SHORTEST_BASELINE_MS

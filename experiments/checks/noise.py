@@ -10,9 +10,9 @@ import pandas as pd
 
 from skabr.experiments.checks.check import FALSE_ALARMS, Check
 from skabr.experiments.checks.columns import is_sweep_count
-from skabr.experiments.dataset import other_columns
 from skabr.experiments.phrases import p_text
-from skabr.experiments.recipe import preprocess
+from skabr.experiments.study.dataset import other_columns
+from skabr.experiments.study.recipe import preprocess
 from skabr.features.base import flat_rows
 from skabr.features.preprocessing.filters import BandPass
 from skabr.features.preprocessing.timing import Crop

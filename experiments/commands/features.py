@@ -35,13 +35,18 @@ def features(
     require_free(out, overwrite)
     import pandas as pd
 
-    from skabr.experiments.dataset import study_data
-    from skabr.experiments.recipe import families_of, preprocessing_of
-    from skabr.experiments.resources import local_resources
-    from skabr.experiments.spreadsheet import write_csv
-    from skabr.experiments.study_file import load_study
+    from skabr.experiments.results.spreadsheet import write_csv
+    from skabr.experiments.running.resources import local_resources
+    from skabr.experiments.study.dataset import study_data
+    from skabr.experiments.study.recipe import families_of, preprocessing_of
+    from skabr.experiments.study.study_file import load_study
     from skabr.models.pipelines import PIPELINES
-    from skabr.models.profile import feature_table, fit_extractors, long_form, needs_labels
+    from skabr.models.trained.feature_table import (
+        feature_table,
+        fit_extractors,
+        long_form,
+        needs_labels,
+    )
     from skabr.recordings.errors import InputError
     from skabr.recordings.wording import nearest
 

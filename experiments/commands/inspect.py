@@ -23,7 +23,7 @@ def inspect(
 
     Example: skabr inspect responses.csv --plot responses.png --by syllable
     """
-    from skabr.experiments.inspection import inspect_path
+    from skabr.experiments.commands.inspection import inspect_path
 
     for line in inspect_path(path, read_options(settings), plot, by):
         typer.echo(line)

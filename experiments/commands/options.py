@@ -29,7 +29,7 @@ def parse_settings(settings: list[str] | None) -> dict[str, Any]:
     """Each dotted key with its value, which is read as YAML."""
     import yaml
 
-    from skabr.experiments.yaml_text import from_yaml
+    from skabr.experiments.study.yaml_text import from_yaml
     from skabr.recordings.errors import InputError
 
     parsed = {}

@@ -34,11 +34,11 @@ def predict(
     files = [out, out.with_name(f"{out.stem}-z-scores.csv")] if out else []
     for file in files:
         require_free(file, overwrite)
-    from skabr.experiments.dataset import read_responses
-    from skabr.experiments.spreadsheet import write_csv
-    from skabr.experiments.terminal import print_table
-    from skabr.models.model import DISCLAIMER
-    from skabr.models.model_file import load_model
+    from skabr.experiments.commands.terminal import print_table
+    from skabr.experiments.results.spreadsheet import write_csv
+    from skabr.experiments.study.dataset import read_responses
+    from skabr.models.trained.model import DISCLAIMER
+    from skabr.models.trained.model_file import load_model
     from skabr.recordings.errors import InputError
 
     loaded = load_model(model)
@@ -67,7 +67,7 @@ def _print_flags(z_scores: "pd.DataFrame", classes: list[str], most: int) -> Non
     """For each class, the responses that lie outside it, and on which features."""
     import pandas as pd
 
-    from skabr.experiments.terminal import print_table
+    from skabr.experiments.commands.terminal import print_table
 
     for name in classes:
         corrected, lines = f"p_corrected_{name}", []

@@ -83,8 +83,8 @@ def _given(**options: Any) -> dict[str, Any]:
 
 
 def _run_and_print(study: str, **options: Any) -> Any:
-    from skabr.experiments.runner import run_study
-    from skabr.experiments.terminal import print_results, progress_bars
+    from skabr.experiments.commands.terminal import print_results, progress_bars
+    from skabr.experiments.running.runner import run_study
 
     with progress_bars() as progress:
         results = run_study(study, progress=progress, **options)

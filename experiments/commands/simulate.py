@@ -37,7 +37,7 @@ def simulate(
     """
     import pandas as pd
 
-    from skabr.experiments.spreadsheet import write_csv
+    from skabr.experiments.results.spreadsheet import write_csv
     from skabr.recordings import simulator
     from skabr.recordings.errors import InputError
 

@@ -21,7 +21,7 @@ def ui(
 
     Example: skabr ui --port 5001
     """
-    from skabr.experiments.tracking import quieten_mlflow, sqlite_file, store_uri
+    from skabr.experiments.tracking.mlflow_runs import quieten_mlflow, sqlite_file, store_uri
     from skabr.recordings.errors import InputError
 
     uri = store_uri(tracking_uri)

@@ -16,7 +16,7 @@ from skabr.experiments.drafting.manifest import (
     subject_table,
     survey,
 )
-from skabr.experiments.spreadsheet import write_csv
+from skabr.experiments.results.spreadsheet import write_csv
 from skabr.recordings.errors import DataWarning, InputError
 from skabr.recordings.formats.block import naming
 from skabr.recordings.formats.labels import column_name

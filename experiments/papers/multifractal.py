@@ -1,6 +1,7 @@
 """The multifractal paper's analysis: MFDFA of each response, plain and after three detrendings."""
 
 import warnings
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, Literal
 
@@ -9,29 +10,28 @@ import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
-from skabr.experiments.papers import classes
-from skabr.experiments.papers import multifractal_section as section
-from skabr.experiments.papers.findings import Findings
-from skabr.experiments.papers.multifractal_section import PLAIN, Scaling
-from skabr.experiments.report.adjustment import adjustment_tables, adjustment_text
-from skabr.experiments.sections import Plot, Section, Table
+from skabr.experiments.papers.findings import Findings, require_classes
 from skabr.features.base import flat_rows
 from skabr.features.measures.crossover import Regimes, split_regimes
 from skabr.features.measures.fluctuation import polynomial_fluctuations
 from skabr.features.measures.surrogates import SurrogateTest, surrogate_test
-from skabr.features.multifractal import MFDFA, faint_rows
+from skabr.features.multifractal import FAINT_ADVICE, MFDFA, faint_rows
 from skabr.features.preprocessing.detrend import AdaptiveDetrend, EMDDetrend, SVDDetrend
-from skabr.recordings.axis import Floats
+from skabr.recordings.axis import Axis, Floats
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import DataWarning, InputError
-from skabr.stats.cells import Cells
+from skabr.recordings.wording import counted, listed
+from skabr.stats.cells import ALPHA, Cells
 from skabr.stats.grouping import Grouping
 from skabr.stats.groups import sound_tests, with_fdr
 from skabr.stats.table import tidy_tests
 
+PLAIN = "plain"
+SHOWN_TESTS = ["effect_size", "ci_low", "ci_high", "p_value", "p_corrected"]
 _DETRENDERS = {"SVD": SVDDetrend, "EMD": EMDDetrend, "adaptive": AdaptiveDetrend}
 _SURROGATES = {"shuffled": "shuffled", "phase": "phase-randomised", "iaaft": "IAAFT"}
 _ROWS_A_TASK = 5
+_WIDTH, _H2, _H_OF_Q = 0, 1, slice(2, None)  # the columns of the surrogates' statistic
 
 
 class MultifractalSettings(BaseModel):
@@ -58,6 +58,16 @@ class MultifractalSettings(BaseModel):
     crossover_ms: Literal["auto"] | float = "auto"
     n_surrogates: int = Field(39, ge=39, le=9999)
     iaaft: bool = True
+
+
+@dataclass(frozen=True)
+class _Scaling:
+    """The responses after one way of detrending. ``fit`` splits them all at one crossover."""
+
+    rows: Floats
+    own_crossovers_ms: Floats
+    fit: Regimes
+    surrogates: dict[str, SurrogateTest]
 
 
 def check(data: Recordings, target: str | None, settings: MultifractalSettings) -> None:
@@ -88,29 +98,20 @@ def analyse(
             for name, step in ({PLAIN: None} | detrenders).items()
         }
     any_faint = bool(faint_rows(methods[PLAIN].rows, data.axis).any())
-    if doubts := section.describe_doubts(np.flatnonzero(flat), any_faint, methods[PLAIN]):
+    if doubts := _doubts(np.flatnonzero(flat), any_faint, methods[PLAIN]):
         warnings.warn(f"Multifractal analysis: {doubts}", DataWarning, stacklevel=2)
     tests = [_width_tests(methods, grouping.units if grouping else data.meta["subject"])]
-    against = section.surrogate_table(methods, tests[0])
-    parts: list[str | Table | Plot] = [
-        section.describe_scaling(methods[PLAIN], settings.crossover_ms == "auto"),
-        section.describe_surrogates(against),
-        *([doubts] if doubts else []),
-        section.describe_method(mfdfa, detrenders, settings.n_surrogates),
-        section.exponents_table(methods),
-        section.h2_table(methods),
-        against,
-    ]
+    each = {name: _tables(scaling, data.axis) for name, scaling in methods.items()}
+    tables = {key: pd.concat({name: each[name][key] for name in each}) for key in each[PLAIN]}
+    tables["surrogates"] = _against_surrogates(methods).join(tests[0][SHOWN_TESTS])
     if grouping is not None:
-        exponents = methods[PLAIN].exponents.drop(columns="hurst")  # which is h2 again
-        labels = data.meta[target].astype(str)
-        tests.append(grouping.tests(exponents))
-        parts.append(section.class_table(exponents, labels, tests[-1]))
-        parts.append(adjustment_text(tests[-1], "exponent"))
-        parts += adjustment_tables("multifractal_adjusted", tests[-1], list(exponents))
-    parts += section.plots(methods, data)
+        tables["by_class"] = grouping.tests(
+            each[PLAIN]["exponents"].drop(columns="hurst")
+        )  # h2 again
+        tests.append(tables["by_class"])
+    used = {"settings": settings, "mfdfa": mfdfa, "detrenders": detrenders, "doubts": doubts}
     return Findings(
-        Section("Multifractal analysis", parts), tidy_tests(tests, analysis="multifractal")
+        "multifractal", tidy_tests(tests, analysis="multifractal"), tables, used, grouping
     )
 
 
@@ -135,7 +136,7 @@ def _prepare(
     if flat.all():
         raise InputError("Every response is flat, so none has a scaling. Check the recordings.")
     if target is not None:
-        classes.require_classes(data.select(~flat), target)
+        require_classes(data.select(~flat), target)
     return flat, mfdfa, detrenders
 
 
@@ -146,7 +147,7 @@ def _scaling(
     settings: MultifractalSettings,
     seed: int,
     parallel: joblib.Parallel,
-) -> Scaling:
+) -> _Scaling:
     tasks = [slice(first, first + _ROWS_A_TASK) for first in range(0, len(data), _ROWS_A_TASK)]
     rows = data.waveforms.to_numpy(dtype=float)
     if detrender is not None:
@@ -171,7 +172,7 @@ def _scaling(
         observed, null = zip(*((each.observed, each.null) for each in done), strict=True)
         surrogates[name] = SurrogateTest(np.vstack(observed), np.vstack(null))
     fit = _regimes(rows, mfdfa.scales_, mfdfa, crossover)
-    return Scaling(rows, period_ms, own * period_ms, fit, surrogates)
+    return _Scaling(rows, own * period_ms, fit, surrogates)
 
 
 def _regimes(rows: Floats, scales: Any, mfdfa: MFDFA, crossover: float | None) -> Regimes:
@@ -180,20 +181,82 @@ def _regimes(rows: Floats, scales: Any, mfdfa: MFDFA, crossover: float | None) -
 
 
 def _statistic(rows: Floats, mfdfa: MFDFA, crossover: float) -> Floats:
-    """Width, h(2) and h(q) below the crossover, in the columns that `Scaling` names."""
+    """Width, h(2) and h(q) below the crossover."""
     below = mfdfa.scales_[mfdfa.scales_ <= crossover * (1 + 1e-9)]
     fit = _regimes(rows, below, mfdfa, np.inf)
     return np.column_stack([fit.spectrum.width, fit.below.slope, fit.spectrum.h])
 
 
-def _width_tests(methods: dict[str, Scaling], subjects: Any) -> pd.DataFrame:
+def _width_tests(methods: dict[str, _Scaling], subjects: Any) -> pd.DataFrame:
     """Each subject's width against the mean of its surrogates, for each method and kind."""
     tests = []
     for method, scaling in methods.items():
         for kind, test in scaling.surrogates.items():
-            widths = np.concatenate([test.observed, test.null.mean(axis=1)])[:, Scaling.WIDTH]
+            widths = np.concatenate([test.observed, test.null.mean(axis=1)])[:, _WIDTH]
             sides = np.repeat(["response", "surrogates"], len(subjects))
             cells = Cells.of({f"width ({method})": widths}, sides, np.tile(subjects, 2))
             # Widths are skewed and their means are not, so ranks would differ under the null.
             tests.append(sound_tests(cells, ranks=False).assign(contrast=f"response - {kind}"))
     return with_fdr(tidy_tests(tests)).assign(correction="FDR over methods and surrogates")
+
+
+def _tables(scaling: _Scaling, axis: Axis) -> dict[str, pd.DataFrame]:
+    """Each has a row a response; ``h`` and ``h2`` have those of each kind of surrogate too."""
+    fit, spectrum, period = scaling.fit, scaling.fit.spectrum, axis.period_ms
+    exponents = {
+        "crossover_ms": scaling.own_crossovers_ms,
+        "h2": fit.below.slope,
+        "hurst": fit.hurst,
+    }
+    exponents |= {
+        "h2_above": fit.above.slope,
+        "width": spectrum.width,
+        "asymmetry": spectrum.asymmetry,
+    }
+    quality = {
+        "split_ms": fit.crossover * period,
+        "r2": spectrum.r2.min(axis=1),
+        "rising": spectrum.rising,
+    }
+    nulls = {kind: test.null.mean(axis=1) for kind, test in scaling.surrogates.items()}
+    h = {"response": spectrum.h} | {kind: null[:, _H_OF_Q] for kind, null in nulls.items()}
+    return {
+        "waveforms": pd.DataFrame(scaling.rows, columns=axis.times),
+        "exponents": pd.DataFrame(exponents),
+        "fit": pd.DataFrame(quality),
+        "fluctuation": pd.DataFrame(fit.f2 * period, columns=spectrum.scales * period),
+        "h2": pd.DataFrame(
+            {"response": fit.below.slope} | {k: x[:, _H2] for k, x in nulls.items()}
+        ),
+        "h": pd.concat({kind: pd.DataFrame(x, columns=spectrum.q) for kind, x in h.items()}),
+        **{
+            key: pd.DataFrame(getattr(spectrum, key), columns=spectrum.q)
+            for key in ("tau", "alpha", "f")
+        },
+    }
+
+
+def _against_surrogates(methods: dict[str, _Scaling]) -> pd.DataFrame:
+    rows = []
+    for name, scaling in methods.items():
+        for kind, test in scaling.surrogates.items():
+            width = SurrogateTest(test.observed[:, _WIDTH], test.null[..., _WIDTH])
+            beyond = [np.sum((width.p_value <= ALPHA) & (side * width.z > 0)) for side in (1, -1)]
+            means = [pd.Series(each).mean() for each in (width.observed, width.null.mean(axis=1))]
+            rows.append((name, kind, *means, *beyond))
+    columns = ["method", "surrogates", "width", "surrogate_width", "n_wider", "n_narrower"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _doubts(flat: Any, any_faint: bool, plain: _Scaling) -> str:
+    text = []
+    if len(flat):
+        text.append(f"Left out as flat: row {listed(flat)} (counted from 0).")
+    if any_faint:
+        text.append(f"At least one response {FAINT_ADVICE}")
+    if padded := int(np.count_nonzero(plain.fit.spectrum.flat_share)):
+        text.append(
+            "Flat segments, such as padding or blanked artefacts, were left out of "
+            f"{counted(padded, 'response')}. Surrogates smear such stretches, so crop them away."
+        )
+    return " ".join(text)

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from skabr.experiments.sections import Table
+from skabr.experiments.report.parts import Table
 from skabr.stats.cells import ALPHA
 
 

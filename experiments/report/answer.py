@@ -6,9 +6,10 @@ import pandas as pd
 
 from skabr.experiments.outcome import Classification, Outcome
 from skabr.experiments.phrases import p_text
-from skabr.recordings.wording import counted, listed
+from skabr.experiments.report.page import paper_section
+from skabr.recordings.wording import counted
+from skabr.stats.cells import ALPHA
 
-ALPHA = 0.05
 _FEW_SUBJECTS = 10
 _FINDINGS = {
     "flat": "Flat in whole or in part",
@@ -30,7 +31,7 @@ def answer(outcome: Outcome) -> list[str]:
     """How accurate, whether above chance, the primary comparison, and whether to rely on it."""
     found = outcome.classification
     if found is None:
-        leads = [each.section.parts[0] for each in outcome.findings]
+        leads = [paper_section(each).parts[0] for each in outcome.findings]
         sentences = [lead for lead in leads if isinstance(lead, str)] or ["Nothing was asked for."]
     else:
         top = found.headline
@@ -43,12 +44,7 @@ def answer(outcome: Outcome) -> list[str]:
 
 def _accuracy(top: Any, found: Classification) -> str:
     who = "the classifier" if top.pipeline == "auto" else f"the pipeline '{top.pipeline}'"
-    return (
-        f"In subjects that it had not seen, {who} reached a balanced accuracy of "
-        f"{top.balanced_accuracy:.0%} for {listed(found.model.classes)} (95% interval "
-        f"{top.ci_low:.0%} to {top.ci_high:.0%}, {top.n_subjects} subjects; guessing gives "
-        f"{top.chance:.0%})."
-    )
+    return f"In subjects that it had not seen, {who} {found.target.stated(top)}."
 
 
 def _chance(top: Any) -> str:

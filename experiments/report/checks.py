@@ -6,7 +6,7 @@ import pandas as pd
 
 from skabr.experiments.figures.groups import plot_by_class
 from skabr.experiments.outcome import Outcome
-from skabr.experiments.sections import Plot, Section, Table
+from skabr.experiments.report.parts import Parts, Plot, Section, Table
 
 
 def checks_section(outcome: Outcome) -> Section:
@@ -19,7 +19,7 @@ def checks_section(outcome: Outcome) -> Section:
         "study."
     )
     table = pd.DataFrame(rows, columns=["check", "result", "finding"])
-    parts: list[str | Table | Plot] = [Table("checks", caption, table)]
+    parts: Parts = [Table("checks", caption, table)]
     grouping = outcome.grouping
     if grouping is not None and any(
         c.kind == "noise" and c.result == "failed" for c in outcome.checks

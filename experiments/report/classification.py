@@ -17,13 +17,11 @@ from skabr.experiments.figures.scores import (
 )
 from skabr.experiments.outcome import Classification
 from skabr.experiments.report.adjustment import adjustment_tables, adjustment_text
-from skabr.experiments.report.answer import ALPHA
-from skabr.experiments.sections import Plot, Section, Table
-from skabr.models.model import DISCLAIMER
+from skabr.experiments.report.parts import Parts, Plot, Section, Table
+from skabr.models.trained.model import DISCLAIMER
 from skabr.recordings.container import Recordings
 from skabr.recordings.wording import listed
-
-Parts = list[str | Table | Plot]
+from skabr.stats.cells import ALPHA
 
 _TOP = 10
 _SCORE_TITLES = {

@@ -8,7 +8,7 @@ import pandas as pd
 from skabr.experiments.figures.averages import plot_grand_averages
 from skabr.experiments.outcome import Outcome
 from skabr.experiments.phrases import DESIGNS
-from skabr.experiments.sections import Plot, Section, Table
+from skabr.experiments.report.parts import Parts, Plot, Section, Table
 from skabr.stats.permutation import design_of
 
 _MOST_OF_A_KIND = 5
@@ -18,7 +18,7 @@ def data_section(outcome: Outcome) -> Section:
     data, target = outcome.data, outcome.study.target
     subjects = data.meta["subject"]
     summary = f"{len(data)} responses of {subjects.nunique()} subjects, each with {data.axis}."
-    parts: list[str | Table | Plot] = []
+    parts: Parts = []
     if target:
         summary += f" {DESIGNS[design_of(data.meta[target], subjects)]}"
         if outcome.study.together and outcome.grouping:

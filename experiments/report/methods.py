@@ -5,11 +5,12 @@ from typing import Any
 
 from sklearn.base import BaseEstimator
 
-from skabr.experiments.dataset import marked_columns
 from skabr.experiments.outcome import Classification, Outcome
-from skabr.experiments.sections import Section
-from skabr.experiments.study import PipelineSettings, Study
-from skabr.models.tuning import Tuned
+from skabr.experiments.report.parts import Section
+from skabr.experiments.study.dataset import marked_columns
+from skabr.experiments.study.settings import PipelineSettings, Study
+from skabr.models.engine.tuning import Tuned
+from skabr.models.targets.classes import Classes
 from skabr.recordings.wording import counted, listed
 from skabr.stats.permutation import design_of
 
@@ -259,7 +260,7 @@ def _pipelines(outcome: Outcome, found: Classification) -> str:
     sentences += _imputed(outcome)
     if found.removals:
         sentences.append(_removal(outcome, found))
-    if found.balanced:
+    if isinstance(found.target, Classes) and found.target.balance:
         sentences.append(
             "As the classes were of unequal size, the boundaries between them were set midway "
             "between their scores on the inner folds, except for nearest neighbours."

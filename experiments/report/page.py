@@ -12,12 +12,16 @@ import numpy as np
 import pandas as pd
 
 from skabr.experiments.outcome import Outcome
+from skabr.experiments.papers.findings import Findings
 from skabr.experiments.report import classification
 from skabr.experiments.report.checks import checks_section
 from skabr.experiments.report.data import data_section
+from skabr.experiments.report.fractal_groups import fractal_section
 from skabr.experiments.report.methods import methods_sections
-from skabr.experiments.sections import Section, Table
-from skabr.models.model import DISCLAIMER
+from skabr.experiments.report.multifractal import multifractal_section
+from skabr.experiments.report.parts import Section, Table
+from skabr.experiments.report.recurrence import recurrence_section
+from skabr.models.trained.model import DISCLAIMER
 
 _MOST_ROWS = 30
 _P_COLUMN = re.compile(r"p($|[ _,])|.*[ _]p$")
@@ -32,11 +36,16 @@ def report_sections(outcome: Outcome, versions: Mapping[str, str]) -> list[Secti
             classification.importance_section(found, outcome.prepared),
             classification.feature_section(found),
         ]
-    sections += [findings.section for findings in outcome.findings]
+    sections += map(paper_section, outcome.findings)
     if len(outcome.cautions):  # a reader may come straight to a finding
         reminder = "The cautions at the top of this report apply here."
         sections[2:] = [Section(s.title, [reminder, *s.parts]) for s in sections[2:] if s.parts]
     return [each for each in (*sections, *methods_sections(outcome, versions)) if each.parts]
+
+
+def paper_section(found: Findings) -> Section:
+    sections = {"recurrence": recurrence_section, "fractal_groups": fractal_section}
+    return sections.get(found.analysis, multifractal_section)(found)
 
 
 def render_page(

@@ -3,7 +3,7 @@
 import pytest
 from cohorts import noise, with_columns, write_table
 
-from skabr.experiments import runner
+from skabr.experiments.running import runner
 
 RUN = ["run", "classify", "--data", "d.csv", "--target", "label"]
 

@@ -13,8 +13,8 @@ from skabr.experiments import load_results, run_study
 from skabr.experiments.checks.related import same_names
 from skabr.experiments.phrases import interval_against_test
 from skabr.experiments.report.answer import answer
-from skabr.experiments.runner import conduct
-from skabr.experiments.study_file import load_study
+from skabr.experiments.running.runner import conduct
+from skabr.experiments.study.study_file import load_study
 from skabr.features import Crop
 from skabr.recordings import InputError, Recordings
 

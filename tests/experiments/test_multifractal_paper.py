@@ -5,7 +5,8 @@ from known_series import band_noise
 from matplotlib.figure import Figure
 
 from skabr.experiments.papers.multifractal import MultifractalSettings, analyse, check
-from skabr.experiments.sections import Plot, Table
+from skabr.experiments.report.page import paper_section
+from skabr.experiments.report.parts import Plot, Table
 from skabr.features.multifractal import MFDFA
 from skabr.recordings import Recordings
 from skabr.recordings.errors import DataWarning, InputError
@@ -21,11 +22,13 @@ def recordings(rows, **labels):
 
 
 def tables(findings):
-    return {part.name: part.frame for part in findings.section.parts if isinstance(part, Table)}
+    return {
+        part.name: part.frame for part in paper_section(findings).parts if isinstance(part, Table)
+    }
 
 
 def prose(findings):
-    return " ".join(part for part in findings.section.parts if isinstance(part, str))
+    return " ".join(part for part in paper_section(findings).parts if isinstance(part, str))
 
 
 @pytest.fixture(scope="module")
@@ -75,7 +78,7 @@ def test_the_order_of_rows_and_the_number_of_jobs_do_not_matter(noise, findings)
 
 
 def test_every_panel_draws_with_labelled_axes(findings):
-    plots = [part for part in findings.section.parts if isinstance(part, Plot)]
+    plots = [part for part in paper_section(findings).parts if isinstance(part, Plot)]
     assert [len(plot.panels) for plot in plots] == [3, 4, 4, 1, 1]
     for draw in (panel for plot in plots for panel in plot.panels):
         ax = draw(ax=Figure().add_subplot())

@@ -11,13 +11,14 @@ from scipy import stats
 
 from skabr.experiments.figures.averages import plot_grand_averages
 from skabr.experiments.figures.groups import plot_post_hoc
-from skabr.experiments.figures.render import save_plot
 from skabr.experiments.figures.style import class_colours
 from skabr.experiments.papers import fractal_groups, recurrence
 from skabr.experiments.papers.fractal_groups import FractalGroupsSettings
 from skabr.experiments.papers.recurrence import RecurrenceSettings
 from skabr.experiments.phrases import p_text
-from skabr.experiments.sections import Plot, Table
+from skabr.experiments.report.page import paper_section
+from skabr.experiments.report.parts import Plot, Table
+from skabr.experiments.report.render import save_plot
 from skabr.features.fractal import BoxCountingDimension
 from skabr.features.recurrence import WindowedRQA
 from skabr.recordings import DataWarning, InputError, Recordings, read
@@ -43,11 +44,11 @@ def repeated(names, n_subjects=8, planted=True):
 
 
 def text(findings):
-    return " ".join(part for part in findings.section.parts if isinstance(part, str))
+    return " ".join(part for part in paper_section(findings).parts if isinstance(part, str))
 
 
 def named(findings, kind):
-    return {part.name: part for part in findings.section.parts if isinstance(part, kind)}
+    return {part.name: part for part in paper_section(findings).parts if isinstance(part, kind)}
 
 
 def rows(findings, test):
@@ -113,7 +114,7 @@ def test_every_figure_is_drawn_after_a_trip_to_a_worker(three, tmp_path):
 def test_the_brief_form_says_plainly_that_nothing_was_found(analysis, settings, n_classes):
     data = repeated(list("abcdef"[:n_classes]), 6, planted=False)
     findings = analysis.analyse(data, "kind", settings(brief=True))
-    assert "That does not show that the classes are alike" in findings.section.parts[0]
+    assert "That does not show that the classes are alike" in paper_section(findings).parts[0]
     assert (len(named(findings, Table)), len(named(findings, Plot))) == (1, 1)
     assert list(findings.tests) == list(TEST_COLUMNS)
     assert set(findings.tests.as_published) == {True, False}
@@ -163,7 +164,7 @@ def test_identical_responses_are_reported_as_untestable(analysis, settings):
     data = tones(np.repeat(["a", "b"], 4), np.arange(8))
     data.waveforms.iloc[:] = data.waveforms.iloc[0].to_numpy()
     findings = analysis.analyse(data, "kind", settings())
-    assert "could" in findings.section.parts[0]
+    assert "could" in paper_section(findings).parts[0]
     assert findings.tests.p_value.isna().all()
 
 

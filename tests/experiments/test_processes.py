@@ -12,7 +12,7 @@ import pytest
 from cohorts import BARE, BARE_FLAGS, noise, planted, write_table
 
 from skabr.experiments import load_results, run_study
-from skabr.models import evaluation
+from skabr.models.assessment import scores as evaluation
 from skabr.recordings import DataWarning, InputError
 
 SKABR = [sys.executable, "-c", "from skabr.experiments.cli import main; main()"]
@@ -100,7 +100,7 @@ def test_a_cluster_gives_the_same_tables_though_a_worker_dies(alone, tmp_path):
 
 
 def test_an_absent_scheduler_is_a_clear_error(tmp_path, monkeypatch):
-    monkeypatch.setattr("skabr.experiments.resources._CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("skabr.experiments.running.resources._CONNECT_SECONDS", 0.3)
     with socket.socket() as closed, pytest.raises(InputError, match="No Dask scheduler answers"):
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
@@ -114,13 +114,13 @@ def test_a_killed_study_leaves_no_folder_and_a_rerun_continues(tmp_path, monkeyp
     with running(*SKABR, "run", *options, *BARE_FLAGS, "--permutations", 600, cwd=tmp_path):
         wait_for(lambda: len(list(tmp_path.glob("cache/*/*-entry"))) >= 3 + 5)
     assert not (tmp_path / "r").exists()
-    chunks, real = [], evaluation._score_shuffles
+    chunks, real = [], evaluation.score_shuffles
 
-    def _score_shuffles(plan, labelings):
+    def score_shuffles(plan, labelings):
         chunks.append(labelings)
         return real(plan, labelings)
 
-    monkeypatch.setattr(evaluation, "_score_shuffles", _score_shuffles)
+    monkeypatch.setattr(evaluation, "score_shuffles", score_shuffles)
     settings = BARE | {"only": ["template"], "permutations": 600}
     resumed = run_study(
         data=path, target="label", settings=settings, out=tmp_path / "r", track=False

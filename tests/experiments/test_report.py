@@ -9,7 +9,7 @@ from cohorts import BARE, noise, planted, with_columns
 from matplotlib import pyplot
 
 from skabr.experiments import figures, load_results, run_study
-from skabr.experiments.tracking import safe_name
+from skabr.experiments.tracking.mlflow_runs import safe_name
 from skabr.models import load_model
 
 LABELS = ["<script>alert(1)</script>", "=1+1", "/ba/", "$x^$", "لکنت", "NA"]
@@ -102,7 +102,7 @@ def test_labels_stay_text_in_a_spreadsheet_and_come_back_unchanged(results):
 def test_mlflow_has_the_study_a_child_for_each_pipeline_and_the_trials(results, store):
     from mlflow import MlflowClient
 
-    from skabr.experiments.tracking import store_uri
+    from skabr.experiments.tracking.mlflow_runs import store_uri
 
     client = MlflowClient(store_uri(str(store)))
     parent = client.get_run(results.mlflow_run_id)

@@ -16,9 +16,10 @@ from sklearn.linear_model import RidgeClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from skabr.experiments import load_results, run_study, writing
+from skabr.experiments import load_results, run_study
 from skabr.experiments.cli import app
-from skabr.experiments.yaml_text import from_yaml, to_yaml
+from skabr.experiments.results import writing
+from skabr.experiments.study.yaml_text import from_yaml, to_yaml
 from skabr.features import BoxCountingDimension
 from skabr.models import Tuned
 from skabr.recordings import DataWarning, InputError, Recordings

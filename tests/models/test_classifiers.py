@@ -19,7 +19,7 @@ from skabr.models import (
     TemplateClassifier,
     make_classifier,
 )
-from skabr.models.scoring import balanced_accuracy, calibrated, fit_sharpness, mean_auc
+from skabr.models.targets.class_scores import balanced_accuracy, calibrated, fit_sharpness, mean_auc
 from skabr.recordings import InputError
 
 

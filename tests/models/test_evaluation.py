@@ -22,8 +22,7 @@ from skabr.models import (
     make_classifier,
     named_pipeline,
 )
-from skabr.models.covariates import model_input
-from skabr.models.fitting import fit
+from skabr.models.estimators.nested_fitting import fit, model_input
 from skabr.models.pipelines import PIPELINES
 from skabr.recordings import InputError, Recordings, read, simulate
 from skabr.stats import permute_labels

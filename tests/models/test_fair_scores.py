@@ -20,9 +20,9 @@ from skabr.models import (
     make_classifier,
     named_pipeline,
 )
-from skabr.models.covariates import Covariates
+from skabr.models.estimators.covariates import Covariates
 from skabr.models.pipelines import assemble
-from skabr.models.scoring import class_offsets, fold_auc
+from skabr.models.targets.class_scores import class_offsets, fold_auc
 from skabr.recordings import InputError, Recordings
 
 ONCE = SubjectKFold(4)

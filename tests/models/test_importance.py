@@ -4,15 +4,16 @@ from cohorts import noise, planted
 
 from skabr.features import RMS, HiguchiDimension, KatzDimension
 from skabr.models import ShrinkageLDA, SubjectKFold, evaluate, make_classifier, named_pipeline
-from skabr.models.importance import importance_table
+from skabr.models.assessment.importance import importance_table
+from skabr.models.assessment.time_course import stretch_pipelines, time_course_table
+from skabr.models.engine.cross_validation import Plan
 from skabr.models.pipelines import assemble, side_by_side
-from skabr.models.plan import Plan
-from skabr.models.time_course import stretch_pipelines, time_course_table
+from skabr.models.targets.classes import Classes
 from skabr.recordings import Recordings
 
 
 def importance_of(pipeline, data, cv=None):
-    plan = Plan({"it": pipeline}, data, "label", cv or SubjectKFold(4))
+    plan = Plan({"it": pipeline}, data, Classes(data.meta["label"]), cv or SubjectKFold(4))
     return importance_table(plan, ["it"]).set_index(["level", "name"]).sort_index()
 
 

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import zipfile
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,12 @@ from sklearn.pipeline import make_pipeline
 
 from skabr.features import RMS, BandPass, Crop, Resample
 from skabr.models import ShrinkageLDA, SubjectKFold, load_model, make_classifier, named_pipeline
-from skabr.models.model import train
-from skabr.models.model_file import save_model
+from skabr.models.engine.cross_validation import Plan
 from skabr.models.pipelines import PIPELINES, default_families
-from skabr.models.plan import Plan
-from skabr.models.profile import fit_extractors
+from skabr.models.targets.classes import Classes
+from skabr.models.trained.feature_table import fit_extractors
+from skabr.models.trained.model import train
+from skabr.models.trained.model_file import save_model
 from skabr.recordings import DataWarning, InputError, Recordings, simulate
 
 FILTER = [BandPass(70, 1500)]
@@ -37,7 +39,7 @@ def cohort(seed, sfreq=4000, n_subjects=12):
 
 
 def trained(pipeline, data, families=None):
-    plan = Plan({"it": pipeline}, data, "group", SubjectKFold(3), inner_folds=2)
+    plan = Plan({"it": pipeline}, data, Classes(data.meta["group"]), SubjectKFold(3), inner_folds=2)
     extractors = fit_extractors(families or {"size": RMS()}, FILTER, data)
     return train(plan, plan.procedures["it"], data, FILTER, extractors)
 
@@ -64,6 +66,12 @@ def test_every_shipped_pipeline_predicts_the_same_in_a_new_process(tmp_path):
     for name, table in expected.items():
         got = pd.read_csv(tmp_path / f"{name}.out")[table.columns]
         np.testing.assert_allclose(got, table, atol=1e-9, err_msg=name)
+
+
+def test_a_file_names_no_module_of_ours(model, tmp_path):
+    save_model(model, tmp_path / "m.skops")
+    schema = zipfile.ZipFile(tmp_path / "m.skops").read("schema.json").decode()
+    assert "ShrinkageLDA" in schema and '"skabr.' not in schema
 
 
 @pytest.mark.parametrize("name", ["forest", "boosting"])

@@ -6,14 +6,14 @@ from sklearn.preprocessing import StandardScaler
 
 from skabr.features import RMS, PeakLatencies
 from skabr.models import SubjectKFold, named_pipeline
-from skabr.models.covariates import Covariates
-from skabr.models.held_out import held_out_features
-from skabr.models.model import train
-from skabr.models.model_file import save_model
-from skabr.models.norms import compare, learn_norm
-from skabr.models.overall import overall
-from skabr.models.plan import Plan
-from skabr.models.profile import feature_table, fit_extractors
+from skabr.models.engine.cross_validation import Plan
+from skabr.models.estimators.covariates import Covariates
+from skabr.models.targets.classes import Classes
+from skabr.models.trained.delay_and_size import overall
+from skabr.models.trained.feature_table import feature_table, fit_extractors, held_out_features
+from skabr.models.trained.model import train
+from skabr.models.trained.model_file import save_model
+from skabr.models.trained.norms import compare, learn_norm
 from skabr.recordings import DataWarning, Recordings, simulate
 from skabr.stats.single_case import by_subject, control_moments, crawford_howell
 
@@ -25,7 +25,13 @@ def compared(cases, controls, subjects=None):
 
 
 def trained(data, families):
-    plan = Plan({"it": named_pipeline("waveform")}, data, "group", SubjectKFold(3), inner_folds=2)
+    plan = Plan(
+        {"it": named_pipeline("waveform")},
+        data,
+        Classes(data.meta["group"]),
+        SubjectKFold(3),
+        inner_folds=2,
+    )
     return train(plan, plan.procedures["it"], data, [], fit_extractors(families, [], data))
 
 

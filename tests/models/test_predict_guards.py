@@ -12,11 +12,12 @@ from sklearn.preprocessing import FunctionTransformer
 
 from skabr.features import BandPass, PeakLatencies, Resample
 from skabr.models import ShrinkageLDA, SubjectKFold, load_model, named_pipeline
-from skabr.models.covariates import Covariates
-from skabr.models.model import train
-from skabr.models.model_file import save_model
+from skabr.models.engine.cross_validation import Plan
+from skabr.models.estimators.covariates import Covariates
 from skabr.models.pipelines import assemble
-from skabr.models.plan import Plan
+from skabr.models.targets.classes import Classes
+from skabr.models.trained.model import train
+from skabr.models.trained.model_file import save_model
 from skabr.recordings import DataWarning, InputError, Recordings, read, simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore:Rows .* unlike")
@@ -42,7 +43,7 @@ def cohort(seed):
 
 def trained(pipeline):
     data = cohort(0)
-    plan = Plan({"it": pipeline}, data, "group", SubjectKFold(3), inner_folds=2)
+    plan = Plan({"it": pipeline}, data, Classes(data.meta["group"]), SubjectKFold(3), inner_folds=2)
     return train(plan, plan.procedures["it"], data, [BandPass()], {})
 
 

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from device_files import wave
 
-from skabr.experiments.spreadsheet import write_csv
+from skabr.experiments.results.spreadsheet import write_csv
 from skabr.recordings import DataWarning, InputError, combined_responses, read
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -1,0 +1,72 @@
+"""Progress bars and tables in the terminal. Users' text is never read as markup."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from skabr.models.engine.parallel import Progress
+
+if TYPE_CHECKING:
+    from skabr.experiments.results.reading import Results
+
+
+@contextmanager
+def progress_bars() -> Iterator[Progress]:
+    """A bar for each stage; in a log file, a line as each begins."""
+    console = Console(stderr=True)
+    bars = progress.Progress(
+        progress.TextColumn("{task.description}"),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(elapsed_when_finished=True),
+        console=console,
+        disable=not console.is_terminal,
+    )
+    tasks: dict[str, progress.TaskID] = {}
+
+    def report(stage: str, done: int, total: int) -> None:
+        if stage not in tasks and total:
+            tasks[stage] = bars.add_task(stage, total=total)
+            if bars.disable:
+                print(f"{stage}...", file=sys.stderr)
+        if total:
+            bars.update(tasks[stage], completed=done)
+
+    with bars:
+        yield report
+
+
+def print_table(frame: pd.DataFrame, title: str | None = None) -> None:
+    table = Table(title=Text(title) if title else None, box=box.SIMPLE_HEAD, title_justify="left")
+    for name, column in frame.items():
+        side: Any = "right" if pd.api.types.is_numeric_dtype(column) else "left"
+        table.add_column(Text(str(name)), justify=side, overflow="fold")
+    for row in frame.itertuples(index=False):
+        table.add_row(*(Text(_cell(value)) for value in row))
+    Console().print(table)
+
+
+def _cell(value: Any) -> str:
+    return "-" if pd.isna(value) else f"{value:.3f}" if isinstance(value, float) else str(value)
+
+
+def print_results(results: "Results") -> None:
+    if "scores" in results.table_names:
+        scores = results.scores.rename(columns={"balanced_accuracy": "accuracy"})
+        title = results.run["name"] + (" (SIMULATED data)" if results.run["simulated"] else "")
+        print_table(
+            scores[["pipeline", "accuracy", "ci_low", "ci_high", "chance", "p_value"]], title
+        )
+    console = Console(markup=False, highlight=False, emoji=False)
+    cautions = [f"Caution ({row.kind}): {row.text}" for row in results.cautions.itertuples()]
+    notes = [f"Note: {text}" for text in results.warnings[len(cautions) :]]
+    for sentence in (*results.answer, *cautions, *notes):
+        console.print(sentence, soft_wrap=not console.is_terminal)
+    print(f"\nReport: {results.report}")

@@ -1,0 +1,124 @@
+"""Write the files of a result folder."""
+
+import json
+import platform
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+
+import joblib
+import pandas as pd
+
+from skabr.experiments.report.render import save_plot
+from skabr.experiments.outcome import Outcome
+from skabr.experiments.report.answer import answer, notes
+from skabr.experiments.report.page import render_page, report_sections
+from skabr.experiments.results.reading import RESULTS_VERSION
+from skabr.experiments.report.parts import Plot
+from skabr.experiments.report.parts import Table
+from skabr.experiments.results.spreadsheet import write_csv
+from skabr.experiments.study.yaml_text import to_yaml
+from skabr.models.trained.model_file import save_model
+from skabr.models.engine.parallel import Progress
+from skabr.models.trained.feature_table import long_form
+from skabr.stats.table import tidy_tests
+
+_PACKAGES = (
+    *("scikit-abr", "scikit-learn", "numpy", "scipy", "pandas", "numba", "nolds", "EMD-signal"),
+    *("PyWavelets", "statsmodels", "optuna", "skops", "mlflow", "matplotlib"),
+)
+
+
+def write_outcome(outcome: Outcome, folder: Path, progress: Progress) -> None:
+    study, data = outcome.study, outcome.data
+    if outcome.classification is not None:
+        try:
+            save_model(outcome.classification.model, folder / "model.skops")
+        except (TypeError, ValueError, AttributeError) as error:  # a user's step may not allow it
+            outcome.warnings.append(f"The model could not be saved: {error}")
+    versions = {"python": platform.python_version()}
+    versions |= {name: metadata.version(name) for name in _PACKAGES}
+    sections = report_sections(outcome, versions)
+    parts = [part for section in sections for part in section.parts]
+    tables = {f"{name}.csv": table for name, table in _tables(outcome).items()}
+    tables |= {f"tables/{part.name}.csv": part.frame for part in parts if isinstance(part, Table)}
+    for file, table in tables.items():
+        write_csv(table.assign(simulated=True) if data.simulated else table, folder / file)
+    _draw([part for part in parts if isinstance(part, Plot)], folder / "figures", outcome, progress)
+    run = {
+        "format_version": RESULTS_VERSION,
+        "name": study.name,
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "simulated": data.simulated,
+        "data_hash": data.fingerprint(),
+        "n_responses": len(data),
+        "n_subjects": data.meta["subject"].nunique(),
+        "seed": study.seed,
+        "model": outcome.classification.model.name if outcome.classification else None,
+        "answer": answer(outcome),
+        "cautions": outcome.cautions.to_dict("records"),
+        "warnings": [*outcome.cautions["text"], *notes(outcome)],
+        "versions": versions,
+        "tables": {file: {"text_columns": _text_columns(each)} for file, each in tables.items()},
+    }
+    texts = {
+        "config.yaml": to_yaml(study.model_dump(mode="json")),
+        "report.html": render_page(run, study.description, sections, folder / "figures"),
+        "run.json": json.dumps(run, indent=1, ensure_ascii=False),
+    }
+    for file, text in texts.items():
+        (folder / file).write_text(text, encoding="utf-8")
+
+
+def _tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
+    meta, target = outcome.data.meta, outcome.study.target
+    rows = pd.DataFrame({"row": range(len(meta)), "subject": meta["subject"].to_numpy()})
+    if target:
+        rows["class"] = meta[target].to_numpy()
+    tests = [findings.tests for findings in outcome.findings]
+    tables = {
+        "features": long_form(outcome.features, rows, "value"),
+        "quality": outcome.quality,
+        "cautions": outcome.cautions,
+    }
+    kinds = ", ".join(dict.fromkeys(outcome.cautions["kind"]))
+    if found := outcome.classification:
+        tests.append(found.feature_tests)
+        evaluation = found.evaluation
+        tables |= {
+            "scores": evaluation.scores.assign(simulated=outcome.data.simulated, cautions=kinds),
+            "predictions": evaluation.predictions,
+            "classes": evaluation.classes,
+            "comparisons": found.comparisons,
+            "importance": found.importance,
+        }
+        optional = {
+            "permutations": evaluation.null,
+            "choices": evaluation.choices,
+            "trials": evaluation.trials,
+            "time_course": found.time_course,
+            "controls": found.controls,
+            "between_groups": found.between_groups,
+        }
+        tables |= {name: table for name, table in optional.items() if len(table)}
+    filled = [table for table in tests if len(table)]
+    return tables | {"tests": pd.concat(filled, ignore_index=True) if filled else tidy_tests([])}
+
+
+def _text_columns(table: pd.DataFrame) -> list[int]:
+    """By position, since a spreadsheet's guard may change a column's name."""
+    return [
+        place
+        for place, (_, column) in enumerate(table.items())
+        if pd.api.types.infer_dtype(column, skipna=True) == "string"
+    ]
+
+
+def _draw(plots: list[Plot], folder: Path, outcome: Outcome, progress: Progress) -> None:
+    folder.mkdir()
+    progress("Figures", 0, len(plots))
+    drawn = joblib.Parallel(outcome.study.jobs, return_as="generator", batch_size=1)(
+        joblib.delayed(save_plot)(plot, folder, simulated=outcome.data.simulated) for plot in plots
+    )
+    for done, _ in enumerate(drawn, start=1):
+        progress("Figures", done, len(plots))

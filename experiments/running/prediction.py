@@ -1,0 +1,187 @@
+"""The classification of a study: scores, comparisons, importance, controls and the model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+from skabr.experiments.checks.controls import control_pipelines
+from skabr.experiments.outcome import Classification, headline
+from skabr.experiments.study.recipe import Recipe
+from skabr.experiments.study.settings import Study
+from skabr.models.assessment.importance import importance_table
+from skabr.models.assessment.scores import Evaluation, run_plan
+from skabr.models.assessment.time_course import stretch_pipelines, time_course_table
+from skabr.models.engine.cross_validation import AUTO, Plan
+from skabr.models.engine.parallel import Progress
+from skabr.models.engine.selection import Auto
+from skabr.models.engine.tuning import Tuned, configured
+from skabr.models.estimators.deconfound import Deconfound
+from skabr.models.estimators.nested_fitting import guarded, parts_of
+from skabr.models.estimators.subject_kfold import SubjectKFold
+from skabr.models.targets.classes import Classes, checked_labels
+from skabr.models.trained.model import train
+from skabr.recordings.axis import Axis
+from skabr.recordings.container import Recordings
+from skabr.recordings.errors import InputError
+from skabr.recordings.wording import nearest
+from skabr.stats.comparison import compare_scores
+from skabr.stats.grouping import Grouping
+from skabr.stats.permutation import class_groups
+
+
+@dataclass(frozen=True)
+class Plans:
+    main: Plan
+    time_course: Plan | None
+    controls: list[Plan]
+    between_groups: Plan | None
+
+
+def make_plans(recipe: Recipe, data: Recordings, prepared_axis: Axis) -> Plans:
+    """Check the study against the data; nothing long is computed."""
+    study = recipe.study
+    cv = SubjectKFold(study.cv.folds, study.cv.repeats, study.seed)
+
+    def plan(pipelines: Mapping[str, Any], responses: Recordings = data) -> Plan:
+        labels = checked_labels(responses, str(study.target), study.together)
+        target = Classes(labels, study.positive if responses is data else None, balance=True)
+        shared = {
+            "inner_folds": study.cv.inner_folds,
+            "seed": study.seed,
+            "together": study.together,
+        }
+        return Plan(pipelines, responses, target, cv, **shared)  # type: ignore[arg-type]
+
+    def all_pipelines(responses: Recordings, rows: list[str]) -> Plan:
+        whole = plan(recipe.pipelines, responses)
+        if AUTO in rows:
+            whole.add_auto(list(recipe.pipelines))
+        whole.keep(rows)
+        return whole
+
+    main = all_pipelines(data, recipe.rows)
+    for name in study.importance if isinstance(study.importance, list) else ():
+        if name not in recipe.rows and study.only is None:
+            raise InputError(
+                f"'importance' names no pipeline '{name}'. {nearest(name, recipe.rows)}"
+            )
+    stretches = stretch_pipelines(prepared_axis, recipe.preprocessing, study.confounds)
+    controls = control_pipelines(study, data, recipe.preprocessing)
+    grouped = _by_group(main, data, str(study.target))
+    return Plans(
+        main,
+        plan(stretches) if study.time_course and stretches else None,
+        [plan({name: control}) for name, control in controls.items()],
+        all_pipelines(grouped, [AUTO] if AUTO in recipe.rows else recipe.rows) if grouped else None,
+    )
+
+
+def _by_group(plan: Plan, data: Recordings, target: str) -> Recordings | None:
+    """Where the classes differ both between and within subjects, the data with the first kind of
+    difference alone as their classes. Otherwise syllables could carry a score for the groups."""
+    group, classes = class_groups(plan.labels, plan.subjects), np.array(plan.target.classes)
+    if not 0 < group.max() < len(classes) - 1:
+        return None
+    names = np.array([" + ".join(classes[group == number]) for number in group])
+    return replace(data, meta=data.meta.assign(**{target: names[plan.labels]}))
+
+
+def classify(
+    plans: Plans,
+    recipe: Recipe,
+    data: Recordings,
+    extractors: Mapping[str, Any],
+    features: pd.DataFrame,
+    grouping: Grouping,
+    progress: Progress,
+) -> Classification:
+    study, main = recipe.study, plans.main
+
+    def scores_of(plan: Plan, stage: str) -> pd.DataFrame:
+        def shown(part: str, done: int, total: int) -> None:
+            if part == ("Permutations" if study.permutations else "Folds"):
+                progress(stage, done, total)
+
+        return run_plan(plan, study.permutations, n_jobs=study.jobs, progress=shown).scores
+
+    evaluation = run_plan(main, study.permutations, n_jobs=study.jobs, progress=progress)
+    procedure = main.procedures.get(AUTO) or Auto(list(main.procedures.values()))
+    model = train(main, procedure, data, recipe.preprocessing, extractors)
+    explained = _to_explain(recipe, model.name)
+    importance = importance_table(main, explained, n_jobs=study.jobs, progress=progress)
+    time_course = controls = between_groups = pd.DataFrame()
+    if plans.time_course:
+        time_course = time_course_table(scores_of(plans.time_course, "Accuracy over time"))
+    if plans.controls:
+        controls = pd.concat(
+            [scores_of(plan, "Controls") for plan in plans.controls], ignore_index=True
+        )
+        controls = controls.rename(columns={"pipeline": "control"})
+    if plans.between_groups:
+        scores = scores_of(plans.between_groups, "Between the groups")
+        between_groups = scores.loc[[headline(scores).name]].reset_index(drop=True)
+        between_groups.insert(0, "groups", " against ".join(plans.between_groups.target.classes))
+    return Classification(
+        evaluation,
+        _comparisons(evaluation, main, study),
+        importance,
+        time_course,
+        controls,
+        grouping.tests(features.droplevel("family", axis=1)).assign(analysis="features"),
+        model,
+        between_groups,
+        main.target,
+        _removals(recipe),
+    )
+
+
+def _removals(recipe: Recipe) -> dict[str, list[str]]:
+    ways: dict[str, list[str]] = {}
+    for name, pipeline in recipe.pipelines.items():
+        estimators = [pipeline]
+        if isinstance(pipeline, Tuned):
+            swaps: Any = pipeline.space.get("classifier", [])
+            estimators = [configured(pipeline.estimator, {"classifier": each}) for each in swaps]
+            estimators = estimators or [pipeline.estimator]
+        parts = [part for each in estimators for part in parts_of(guarded(clone(each)))]
+        for way in {part.method for part in parts if isinstance(part, Deconfound)}:
+            ways.setdefault(way, []).append(name)
+    return dict(sorted(ways.items()))
+
+
+def _to_explain(recipe: Recipe, final: str) -> list[str]:
+    """By default the final model's pipeline, and each whose families no other one includes."""
+    study, rows = recipe.study, [name for name in recipe.rows if name != AUTO]
+    if study.importance is not True:
+        return [name for name in study.importance or () if name in rows]
+    families = {spec.name: set(spec.features or ()) for spec in study.pipelines or ()}
+    # The windows of t2 are among those of rqa.
+    for names in families.values():
+        names |= {"t2"} if "rqa" in names else set()
+    covered = {
+        name
+        for name in families
+        if families[name] and any(families[name] < families.get(other, set()) for other in rows)
+    }
+    return [name for name in rows if name == final or name not in covered]
+
+
+def _comparisons(evaluation: Evaluation, plan: Plan, study: Study) -> pd.DataFrame:
+    right = evaluation.predictions.assign(right=lambda t: t["true"] == t["predicted"])
+    correct = {
+        str(name): rows.to_numpy().reshape(-1, len(plan.labels))
+        for name, rows in right.groupby("pipeline")["right"]
+    }
+    return compare_scores(
+        correct,
+        study.compare or [],
+        plan.labels,
+        plan.subjects,
+        seed=plan.seed,
+        primary=study.primary,
+        margin=study.margin,
+    )

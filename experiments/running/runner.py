@@ -1,0 +1,234 @@
+"""Run a study from its settings to its result folder."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import joblib
+import numpy as np
+
+from skabr.experiments.checks.columns import column_checks
+from skabr.experiments.checks.controls import control_checks, group_checks
+from skabr.experiments.checks.noise import estimate_noise, noise_check
+from skabr.experiments.checks.related import related_checks
+from skabr.experiments.outcome import Outcome
+from skabr.experiments.papers import fractal_groups, multifractal, recurrence
+from skabr.experiments.results.folder import check_destination, new_folder
+from skabr.experiments.results.reading import Results, load_results
+from skabr.experiments.results.writing import write_outcome
+from skabr.experiments.running.prediction import Plans, classify, make_plans
+from skabr.experiments.running.resources import connect, local_resources
+from skabr.experiments.study.dataset import study_data, target_of
+from skabr.experiments.study.recipe import Recipe, make_recipe, preprocess
+from skabr.experiments.study.settings import Study
+from skabr.experiments.study.study_file import load_study
+from skabr.experiments.tracking.mlflow_runs import track_or_warn
+from skabr.models.columns import as_text, units_of
+from skabr.models.engine.parallel import Progress, silent
+from skabr.models.targets.classes import checked_labels
+from skabr.models.trained.feature_table import feature_table, fit_extractors
+from skabr.recordings.container import Recordings
+from skabr.recordings.errors import DataWarning, InputError
+from skabr.recordings.quality import check_quality
+from skabr.stats.grouping import Grouping
+
+_ANALYSES: dict[str, Any] = {
+    "recurrence": recurrence,
+    "fractal_groups": fractal_groups,
+    "multifractal": multifractal,
+}
+
+
+def run_study(
+    study: str | Path | Mapping[str, Any] = "classify",
+    data: Recordings | str | Path | None = None,
+    target: str | None = None,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    pipelines: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    tracking_uri: str | None = None,
+    track: bool = True,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> Results:
+    """Do all that ``skabr run`` does, and return the results.
+
+    Parameters
+    ----------
+    study : name, path or mapping
+        ``classify``, ``syllables``, ``stuttering``, ``multifractal``, ``tuned``, a YAML file, or
+        what such a file would hold.
+    data : Recordings or path, optional
+    target : str, optional
+        The column of classes.
+    settings : mapping, optional
+        Changes to the study, with dotted keys: ``{"cv.folds": "loso", "only": ["peaks", "t2"]}``.
+    pipelines : mapping of name to classifier, pipeline or ``Tuned``, optional
+        Your own, scored beside the study's. They get the preprocessed waveforms.
+    out : path, optional
+        The result folder; by default a new one in ``results``.
+    tracking_uri : str, optional
+        The MLflow store; by default ``mlflow.db`` in the working folder.
+    track : bool
+        Whether to log to MLflow.
+    scheduler : str, optional
+        The address of a Dask scheduler that runs the folds and permutations.
+    progress : callable, optional
+        Called with the stage's name, the work done and the work in all.
+    """
+    changes = dict(settings or {})
+    if data is not None:
+        changes |= {"data": None if isinstance(data, Recordings) else str(data), "simulate": None}
+    if target is not None:
+        changes["target"] = target
+    config = load_study(study, changes)
+    destination = check_destination(out, config.name)
+    with local_resources(config.jobs, keep_cache=config.cache):
+        given = data if isinstance(data, Recordings) else None
+        outcome = conduct(config, given, pipelines or {}, scheduler, progress)
+        with new_folder(destination, replace_earlier=out is not None) as folder:
+            write_outcome(outcome, folder.draft, progress)
+    results = load_results(folder.final)
+    if not track:
+        return results
+    progress("Tracking", 0, 1)
+    run_id = track_or_warn(results, tracking_uri)
+    progress("Tracking", 1, 1)
+    return replace(results, mlflow_run_id=run_id)
+
+
+def conduct(
+    study: Study,
+    data: Recordings | None,
+    own: Mapping[str, Any],
+    scheduler: str | None = None,
+    progress: Progress = silent,
+) -> Outcome:
+    """All that a study computes, with nothing written."""
+    with _collected_warnings() as heard:
+        responses, source = study_data(study, data)
+        try:
+            recipe, outcome, plans = _prepare(study, responses, own)
+        except InputError as error:
+            raise InputError(f"Study '{study.name}' on {source}: {error}") from error
+        _compute(recipe, outcome, plans, scheduler, progress)
+    outcome.warnings += dict.fromkeys(heard)
+    return outcome
+
+
+def _prepare(
+    study: Study, data: Recordings, own: Mapping[str, Any]
+) -> tuple[Recipe, Outcome, Plans | None]:
+    """Everything that can fail because of the settings, before any long work."""
+    recipe = make_recipe(study, data, own)
+    study = recipe.study
+    compares_groups = study.analyses.recurrence or study.analyses.fractal_groups
+    if recipe.rows or compares_groups or study.target:
+        target = target_of(study, data)
+        labels = (
+            checked_labels(data, target, study.together)
+            if recipe.rows
+            else as_text(data.meta[target])
+        )
+        # As text, the classes have the same order, and so the same colours, everywhere.
+        data = replace(data, meta=data.meta.assign(**{target: labels}))
+        study.target = target
+        _check_roles(study)
+    prepared = preprocess(data, recipe.preprocessing)
+    plans = make_plans(recipe, data, prepared.axis) if recipe.rows else None
+    for name, settings in study.analyses:
+        if settings is not None:
+            _ANALYSES[name].check(prepared, study.target, settings)
+    outcome = Outcome(study, data, prepared, check_quality(data), candidates=[*recipe.pipelines])
+    outcome.own_pipelines = {name: own[name] for name in recipe.pipelines if name in own}
+    _check_data(recipe, outcome)
+    return recipe, outcome, plans
+
+
+def _check_roles(study: Study) -> None:
+    if study.target in study.confounds or "subject" in study.confounds:
+        raise InputError(
+            "Neither the target nor 'subject' can be a confound. Take it off the list."
+        )
+    if both := [name for name in study.confounds if name in (*study.consequences, study.together)]:
+        raise InputError(
+            f"Column '{both[0]}' is under 'confounds' and also under 'consequences' or 'together'. "
+            "Keep it under one."
+        )
+
+
+def _check_data(recipe: Recipe, outcome: Outcome) -> None:
+    """The checks that need no classifier."""
+    study, meta = outcome.study, outcome.data.meta.reset_index(drop=True)
+    units = units_of(meta, study.together)
+    labels = as_text(meta[study.target]) if study.target else np.full(len(meta), "")
+    if study.target:
+        noise = estimate_noise(outcome.data, recipe.preprocessing)
+        rms, outcome.noise_source = (noise.rms, noise.source) if noise else (None, "")
+        grouping = Grouping(labels, as_text(meta["subject"]), units, meta[study.confounds], rms)
+        outcome.grouping = grouping
+        outcome.checks += [
+            *column_checks(outcome.data, study, grouping),
+            noise_check(noise, grouping),
+        ]
+    outcome.checks += related_checks(
+        outcome.prepared, labels, units, outcome.quality, study.together
+    )
+
+
+def _compute(
+    recipe: Recipe, outcome: Outcome, plans: Plans | None, scheduler: str | None, progress: Progress
+) -> None:
+    study, data = outcome.study, outcome.data
+    with ExitStack() as stack:
+        if scheduler is not None:
+            stack.enter_context(connect(scheduler))
+        if plans is not None:
+            plans.main.compute_features(progress)
+        extractors = fit_extractors(recipe.families, recipe.preprocessing, data)
+        outcome.features = feature_table(extractors, data)
+        if scheduler is not None:
+            stack.enter_context(joblib.parallel_config("dask"))
+        if plans is not None and outcome.grouping is not None:
+            found = outcome.classification = classify(
+                plans, recipe, data, extractors, outcome.features, outcome.grouping, progress
+            )
+            outcome.checks += control_checks(found.controls, study, outcome.checks)
+            outcome.checks += group_checks(found.headline, found.between_groups)
+    wanted = {name: settings for name, settings in study.analyses if settings is not None}
+    for done, (name, settings) in enumerate(wanted.items()):
+        progress("The papers' analyses", done, len(wanted))
+        analyse = _ANALYSES[name].analyse
+        outcome.findings.append(
+            analyse(
+                outcome.prepared,
+                study.target,
+                settings,
+                seed=study.seed,
+                n_jobs=study.jobs,
+                grouping=outcome.grouping,
+            )
+        )
+        progress("The papers' analyses", done + 1, len(wanted))
+
+
+@contextmanager
+def _collected_warnings() -> Iterator[list[str]]:
+    """Gather warnings about the data for the report; any others go on their way."""
+    heard: list[str] = []
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", DataWarning)
+        show = warnings.showwarning
+
+        def collect(message: Any, category: type[Warning], *where: Any, **more: Any) -> None:
+            if issubclass(category, DataWarning):
+                heard.append(str(message))
+            else:
+                show(message, category, *where, **more)
+
+        warnings.showwarning = collect
+        yield heard

@@ -1,0 +1,87 @@
+"""The responses that a study or a command works on."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skabr.experiments.study.settings import Study
+from skabr.models.columns import as_text, column_named
+from skabr.recordings.container import Recordings
+from skabr.recordings.errors import DataWarning, InputError
+from skabr.recordings.reading import combined_responses, read
+from skabr.recordings.simulator import simulate
+
+_NOT_LABELS = ("subject", "simulated", "file", "n_kept", "n_rejected")
+
+
+def read_responses(path: str | Path, options: Mapping[str, Any]) -> Recordings:
+    return combined_responses(read(path, **options))
+
+
+def study_data(study: Study, given: Recordings | None) -> tuple[Recordings, str]:
+    """The responses, and what to call their source in a message."""
+    if given is not None:
+        data, source = combined_responses(given), "the given recordings"
+    elif study.data is not None:
+        data, source = read_responses(study.data, study.read), study.data
+    elif study.simulate is not None:
+        options: dict[str, Any] = {"seed": study.seed} | study.simulate.model_dump(
+            exclude_none=True
+        )
+        data, source = simulate(**options), f"the simulated cohort '{study.simulate.cohort}'"
+    else:
+        raise InputError(
+            f"Study '{study.name}' has no data. Give --data FILE, or try 'skabr demo' first."
+        )
+    kept = np.ones(len(data), dtype=bool)
+    for name, wanted in study.where.items():
+        values = as_text(data.meta[column_named(data.meta, name)])
+        if absent := sorted(set(wanted) - set(values)):
+            raise InputError(
+                f"{source}: column '{name}' never holds '{absent[0]}', which 'where' asks for. "
+                f"Choose from {', '.join(np.unique(values)[:20])}."
+            )
+        kept &= np.isin(values, wanted)
+    if not kept.any():
+        raise InputError(f"{source}: no response meets all the conditions in 'where'. Relax one.")
+    return _with_categories(data.select(kept), study), source
+
+
+def _with_categories(data: Recordings, study: Study) -> Recordings:
+    names = [column_named(data.meta, name) for name in study.categories or ()]
+    texts = {
+        name: pd.Series(as_text(data.meta[name]), data.meta.index).replace("", None)
+        for name in names
+    }
+    return replace(data, meta=data.meta.assign(**texts))
+
+
+def other_columns(data: Recordings) -> list[str]:
+    """The labels and covariates that vary between responses."""
+    names = [name for name in data.meta if name not in (*_NOT_LABELS, *marked_columns(data))]
+    return [name for name in names if data.meta[name].nunique() > 1]
+
+
+def marked_columns(data: Recordings) -> list[str]:
+    """The columns in which the user has marked the latency of a wave."""
+    numbers = data.meta.select_dtypes("number").dropna(axis=1, how="all")
+    return [name for name in numbers if str(name).startswith("latency_")]
+
+
+def target_of(study: Study, data: Recordings) -> str:
+    """The column to classify: as named, or the only one that there is."""
+    if study.target is not None:
+        return column_named(data.meta, study.target)
+    taken = (*study.confounds, *study.consequences, study.together)
+    offered = [name for name in other_columns(data) if name not in taken]
+    if len(offered) != 1:
+        cure = f"Choose one of {', '.join(offered)}" if offered else "Add one, and name it"
+        raise InputError(f"The study names no column of classes. {cure} with --target COLUMN.")
+    message = f"No target was named, so the only column of labels, '{offered[0]}', was used."
+    warnings.warn(message, DataWarning, stacklevel=2)
+    return offered[0]

@@ -1,0 +1,157 @@
+"""Find a study, change its settings, and say clearly what is wrong with them."""
+
+import copy
+import typing
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import BaseModel, ValidationError
+
+from skabr.experiments.study.settings import STUDY_VERSION, Study, as_step
+from skabr.experiments.study.step_names import spell_family
+from skabr.experiments.study.yaml_text import from_yaml
+from skabr.models.pipelines import default_families
+from skabr.recordings.errors import InputError
+from skabr.recordings.wording import nearest
+
+_MAX_BYTES = 1_000_000
+
+
+def ready_studies() -> dict[str, Any]:
+    files = [
+        each for each in resources.files("skabr.configs").iterdir() if each.name.endswith(".yaml")
+    ]
+    return {each.name.removesuffix(".yaml"): each for each in sorted(files, key=str)}
+
+
+def load_study(source: str | Path | Mapping[str, Any], settings: Mapping[str, Any]) -> Study:
+    """A ready study by its name, a YAML file or a mapping, with dotted ``settings`` applied."""
+    where = "The study" if isinstance(source, Mapping) else f"Study {source}"
+    content = copy.deepcopy(dict(source)) if isinstance(source, Mapping) else _read(str(source))
+    version = content.get("version", STUDY_VERSION)
+    if isinstance(version, int) and version > STUDY_VERSION:
+        raise InputError(
+            f"{where} has format version {version}, from a later skabr. Upgrade skabr."
+        )
+    for key, value in settings.items():
+        _change(content, key, value)
+    try:
+        return Study.model_validate(content)
+    except ValidationError as error:
+        raise InputError(f"{where}: {_explain(error)}") from None
+
+
+def _read(source: str) -> dict[str, Any]:
+    path, ready = Path(source), ready_studies()
+    if source in ready and not path.is_file():
+        return dict(from_yaml(ready[source].read_bytes()))
+    if not path.is_file():
+        raise InputError(
+            f"There is no study {source}. Give a YAML file, or one of {', '.join(ready)}."
+        )
+    not_a_study = f"{path} is not a study. To analyse a data file: skabr run classify --data FILE."
+    try:
+        content = from_yaml(path.read_bytes()) if path.stat().st_size < _MAX_BYTES else None
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check its rights.") from error
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else "?"
+        raise InputError(
+            f"{path}, line {line}: {error.problem}. Write each setting once as 'key: value', "
+            "indent with spaces, and put a Windows path in single quotes."
+        ) from error
+    except (yaml.YAMLError, ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not YAML text. Save the study as UTF-8.") from error
+    if not isinstance(content, dict):
+        raise InputError(not_a_study)
+    content.setdefault("name", path.stem[:100])
+    _anchor(content, path.parent)
+    return content
+
+
+def _anchor(content: Any, folder: Path) -> None:
+    """Make the files that a study names relative to the study's own folder."""
+    if isinstance(content, dict):
+        for key in ("data", "stimulus"):
+            name = content.get(key)
+            # A bare word that is no file is a name, such as human-syllables or da40.
+            if isinstance(name, str) and (Path(name).suffix or (folder / name).exists()):
+                content[key] = str(folder / Path(name).expanduser())
+    if isinstance(content, dict | list):
+        for part in content.values() if isinstance(content, dict) else content:
+            _anchor(part, folder)
+
+
+def _change(content: dict[str, Any], key: str, value: Any) -> None:
+    parts = key.split(".")
+    if "tune" in parts[:-1]:  # the parameter's own name has a dot
+        after = parts.index("tune") + 1
+        parts[after:] = [".".join(parts[after:])]
+    if parts[0] == "features" and len(parts) > 2 and parts[1] in (known := default_families()):
+        content["features"] = {parts[1]: spell_family(known[parts[1]])} | content.get(
+            "features", {}
+        )
+    if parts[0] == "analyses" and len(parts) > 1:
+        content.setdefault("analyses", Study().analyses.model_dump(exclude_unset=True))
+    node: Any = content
+    for part, following in zip(parts, [*parts[1:], None], strict=True):
+        if isinstance(node, list):
+            node, part = _entry(node, part, key)
+        if following is None:
+            node[part] = value
+            return
+        inside = node.get(part) if isinstance(node, dict) else node[part]
+        if not isinstance(inside, dict | list):
+            node[part] = {"name": inside} if isinstance(node, list) else {}
+        node = node[part]
+
+
+def _entry(entries: list[Any], name: str, key: str) -> tuple[Any, Any]:
+    """Where a step or a pipeline stands in a list, by its name."""
+    for place, entry in enumerate(entries):
+        if key.startswith("pipelines.") and name in (
+            entry,
+            isinstance(entry, dict) and entry.get("name"),
+        ):
+            return entries, place
+        if entry == name or (isinstance(entry, dict) and list(entry) == [name]):
+            entries[place] = as_step(entry)
+            return entries[place], name
+    if not name[:1].isupper():
+        raise InputError(f"--set {key}: that list has no entry '{name}'. Set the whole list.")
+    entries.append({name: {}})
+    return entries[-1], name
+
+
+def _explain(error: ValidationError) -> str:
+    problems = error.errors()
+    problem = next((each for each in problems if each["type"] == "extra_forbidden"), problems[0])
+    path = _path(problem)
+    key = ".".join(path)
+    if problem["type"] == "extra_forbidden":
+        return f"there is no setting '{key}'. {nearest(path[-1], _keys_at(Study, path[:-1]))}"
+    if problem["type"] == "missing":
+        return f"the setting '{key}' is missing. Add it."
+    # Each kind of value that the setting could be has a complaint of its own.
+    alike = [each["msg"] for each in problems if _path(each) == path]
+    reasons = [text.removeprefix("Value error, ").partition(", unable")[0] for text in alike]
+    reason = ", or ".join(dict.fromkeys(reasons)).replace("Input should", "should")
+    return f"'{key}' is {problem['input']!r:.80}, but {reason.rstrip('.')}. Correct that setting."
+
+
+def _path(problem: Any) -> list[str]:
+    """Where it is, without the members of a union that pydantic names and no user wrote."""
+    kinds = ("int", "float", "bool", "constrained-int", "RangeSettings")
+    return [part for part in map(str, problem["loc"]) if "[" not in part and part not in kinds]
+
+
+def _keys_at(kind: Any, path: list[str]) -> list[str]:
+    if isinstance(kind, type) and issubclass(kind, BaseModel):
+        while path and path[0] not in kind.model_fields:  # a place in a list, or a free name
+            path = path[1:]
+        fields = kind.model_fields
+        return _keys_at(fields[path[0]].annotation, path[1:]) if path else list(fields)
+    return [key for inner in typing.get_args(kind) for key in _keys_at(inner, path)]

@@ -1,0 +1,41 @@
+"""One split of the rows, with the work already done on it and the inner splits below it."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from skabr.models.estimators.subject_kfold import deal
+from skabr.models.targets.target import Target
+from skabr.stats.permutation import Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    """Training and test rows.
+
+    Everything learnt on the training rows is kept in ``memo`` and nowhere else, so it serves
+    all pipelines on this fold and can reach no other fold.
+    """
+
+    train: Ints  # both in rising order
+    test: Ints
+    subjects: Ints  # of every row of the data
+    strata: Ints  # of every subject
+    target: Target
+    n_inner: int = 4
+    seed: int = 0
+    memo: dict[Any, Any] = field(default_factory=dict)
+
+    @cached_property
+    def inner(self) -> list["Fold"]:
+        """The training rows split again by subject. The test rows are in none of these."""
+        present, owner = np.unique(self.subjects[self.train], return_inverse=True)
+        shuffle = np.random.default_rng(self.seed).permutation(len(present))
+        folds = deal(self.strata[present], self.n_inner, shuffle)[owner]
+        shared = (self.subjects, self.strata, self.target, self.n_inner, self.seed + 1)
+        return [
+            Fold(self.train[folds != fold], self.train[folds == fold], *shared)
+            for fold in range(folds.max() + 1)
+        ]

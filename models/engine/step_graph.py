@@ -1,0 +1,232 @@
+"""Take scikit-learn pipelines apart, so that only what learns is repeated in each fold.
+
+A leading step that learns nothing is applied once to all rows. Any other step is fitted on a
+fold's training rows; if it ignores the labels, that fit serves every shuffle of them.
+"""
+
+import copy
+import uuid
+from dataclasses import dataclass
+from pickle import PicklingError
+from typing import Any, NamedTuple
+
+import joblib
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.decomposition import PCA
+from sklearn.impute import SimpleImputer
+from sklearn.pipeline import FeatureUnion, Pipeline
+from sklearn.preprocessing import MinMaxScaler, RobustScaler, StandardScaler
+
+from skabr.features.base import Step, WaveformTransformer
+from skabr.models.engine.fold import Fold
+from skabr.models.estimators.covariates import Columns, Covariates, pick_columns
+from skabr.models.estimators.deconfound import Deconfound
+from skabr.models.estimators.nested_fitting import fit_transform
+from skabr.recordings.axis import Axis, Floats, axis_from_columns
+from skabr.recordings.container import Recordings
+from skabr.stats.permutation import Ints
+
+_IGNORE_LABELS = (PCA, SimpleImputer, MinMaxScaler, RobustScaler, StandardScaler)
+
+
+class Output(NamedTuple):
+    """What a node gives on a fold; ``step`` and ``inputs`` serve to name the columns."""
+
+    train: Floats
+    test: Floats
+    axis: Axis | None = None
+    step: Any = None
+    inputs: tuple["Output", ...] = ()
+    families: tuple[str, ...] = ()
+
+
+@dataclass(eq=False)
+class Node:
+    key: str
+    uses_labels: bool
+
+    def output(self, fold: Fold, labels: Ints) -> Output:
+        """``labels`` are those of the fold's training rows alone."""
+        if self.uses_labels:
+            return self._compute(fold, labels)
+        if self.key not in fold.memo:
+            fold.memo[self.key] = self._compute(fold, labels)
+        return fold.memo[self.key]
+
+    def _compute(self, fold: Fold, labels: Ints) -> Output:
+        raise NotImplementedError
+
+
+@dataclass(eq=False)
+class Fixed(Node):
+    """The same for every fold, and computed when first needed."""
+
+    parent: "Fixed | None"
+    step: Any
+    result: tuple[Floats, Axis | None] | None = None
+
+    def table(self) -> tuple[Floats, Axis | None]:
+        """The output for all rows, and its time axis if it is waveforms."""
+        if self.result is None:
+            assert self.parent is not None
+            self.result = _values_and_axis(self.step, self.step.transform(self.parent.frame()))
+            self.parent = None  # a worker need not be sent it
+        return self.result
+
+    def frame(self) -> Any:
+        return as_frame(*self.table())
+
+    def _compute(self, fold: Fold, labels: Ints) -> Output:
+        values, axis = self.table()
+        return Output(values[fold.train], values[fold.test], axis, self.step)
+
+
+@dataclass(eq=False)
+class Learnt(Node):
+    """One of our steps, fitted on arrays that are already checked."""
+
+    parent: Node
+    step: Any
+
+    def _compute(self, fold: Fold, labels: Ints) -> Output:
+        given, step = self.parent.output(fold, labels), copy.copy(self.step)
+        if hasattr(step, "_fit_transform"):  # it treats training rows differently
+            step.axis_ = given.axis
+            train = step._fit_transform(given.train, labels, fold.subjects[fold.train])
+        else:
+            step._fit_checked(given.train, given.axis, labels if self.uses_labels else None)
+            train = step._transform_checked(given.train)
+        return Output(train, step._transform_checked(given.test), _axis_after(step), step, (given,))
+
+
+@dataclass(eq=False)
+class Foreign(Node):
+    """Any other transformer, through scikit-learn's interface."""
+
+    parent: Node
+    step: Any
+
+    def _compute(self, fold: Fold, labels: Ints) -> Output:
+        given, step = self.parent.output(fold, labels), clone(self.step)
+        rows, subjects = as_frame(given.train, given.axis), fold.subjects[fold.train]
+        train, axis = _values_and_axis(step, fit_transform(step, rows, labels, subjects))
+        test, _ = _values_and_axis(step, step.transform(as_frame(given.test, given.axis)))
+        return Output(train, test, axis, step, (given,))
+
+
+@dataclass(eq=False)
+class Union(Node):
+    parents: dict[str, Node]
+
+    def _compute(self, fold: Fold, labels: Ints) -> Output:
+        parts = tuple(parent.output(fold, labels) for parent in self.parents.values())
+        train, test = (np.concatenate([part[side] for part in parts], axis=1) for side in (0, 1))
+        return Output(train, test, None, None, parts, tuple(self.parents))
+
+
+@dataclass(eq=False)
+class Encoded(Node):
+    step: Covariates
+    columns: Columns
+
+    def _compute(self, fold: Fold, labels: Ints) -> Output:
+        train, test = _split(self.columns, fold)
+        step = copy.copy(self.step)._fit_columns(train)
+        return Output(step._encode(train), step._encode(test), None, step)
+
+
+@dataclass(eq=False)
+class Residual(Node):
+    parent: Node
+    step: Deconfound
+    columns: Columns
+
+    def _compute(self, fold: Fold, labels: Ints) -> Output:
+        given, (train, test) = self.parent.output(fold, labels), _split(self.columns, fold)
+        step = copy.copy(self.step)
+        return given._replace(
+            train=step._fit_removal(given.train, train), test=step._remove(given.test, test)
+        )
+
+
+class Graph:
+    """The nodes of all pipelines on one data set; equal steps on equal input are one node."""
+
+    def __init__(self, data: Recordings) -> None:
+        self.meta = data.meta
+        values = np.array(data.waveforms, dtype=float, order="C")
+        self.source = Fixed(data.fingerprint(), False, None, None, (values, data.axis))
+        self.fixed: dict[str, Fixed] = {}
+        self.unchecked: list[Node] = []  # steps that learn, whose settings no fit has seen yet
+
+    def add(self, step: Any, parent: Node) -> Node:
+        """The node that applies ``step`` to the output of ``parent``."""
+        if step is None or isinstance(step, str):  # "passthrough"
+            return parent
+        if isinstance(step, Pipeline):
+            for _, part in step.steps:
+                parent = self.add(part, parent)
+            return parent
+        if isinstance(step, FeatureUnion) and not step.transformer_weights:
+            parents = {
+                name: self.add(part, parent)
+                for name, part in step.transformer_list
+                if part != "drop"
+            }
+            key = joblib.hash([(name, node.key) for name, node in parents.items()])
+            return Union(key, any(node.uses_labels for node in parents.values()), parents)
+        if isinstance(step, Covariates):
+            key = step_key(self.source, step)
+            return Encoded(key, False, step, pick_columns(self.meta, step.columns))
+        if isinstance(step, Deconfound):
+            inner, columns = self.add(step.transformer, parent), step.confounds
+            key = joblib.hash((inner.key, list(columns), step.method))
+            return Residual(key, inner.uses_labels, inner, step, pick_columns(self.meta, columns))
+        return self._add_single(clone(step), parent)
+
+    def _add_single(self, step: Any, parent: Node) -> Node:
+        learns = getattr(step, "learns", "waveforms" if type(step) in _IGNORE_LABELS else "labels")
+        if learns == "nothing" and isinstance(parent, Fixed):
+            return self._add_fixed(step, parent)
+        kind = Learnt if hasattr(step, "_fit_checked") else Foreign
+        node = kind(step_key(parent, step), parent.uses_labels or learns == "labels", parent, step)
+        if isinstance(step, Step) and isinstance(parent, Fixed):
+            self.unchecked.append(node)
+        return node
+
+    def _add_fixed(self, step: Any, parent: Fixed) -> Fixed:
+        key = step_key(
+            parent, step.fit(parent.frame())
+        )  # after fit, to cover a stimulus from a file
+        return self.fixed.setdefault(key, Fixed(key, False, parent, step))
+
+
+def as_frame(values: Floats, axis: Axis | None) -> Any:
+    """A copy of ``values`` as an estimator from elsewhere expects them."""
+    return values.copy() if axis is None else pd.DataFrame(values, columns=axis.times)
+
+
+def step_key(parent: Node, step: Any) -> str:
+    """Equal for equal steps on equal input."""
+    kind = type(step)
+    try:
+        return joblib.hash((parent.key, kind.__module__, kind.__qualname__, vars(step)))
+    except PicklingError:  # it holds a lambda, say, and is then equal to no other step
+        return uuid.uuid4().hex
+
+
+def _axis_after(step: Any) -> Axis | None:
+    return step._output_axis() if isinstance(step, WaveformTransformer) else None
+
+
+def _values_and_axis(step: Any, table: Any) -> tuple[Floats, Axis | None]:
+    values = np.array(table, dtype=float, order="C")
+    if isinstance(step, Step):
+        return values, _axis_after(step)
+    return values, axis_from_columns(table.columns) if hasattr(table, "columns") else None
+
+
+def _split(columns: Columns, fold: Fold) -> tuple[Columns, Columns]:
+    return [each[fold.train] for each in columns], [each[fold.test] for each in columns]

@@ -1,0 +1,1 @@
+"""What users put in pipelines: classifiers, scaling, selection, confounds and the splitter."""

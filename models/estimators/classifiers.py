@@ -1,0 +1,95 @@
+"""The classifiers that a study can name. Each gives all classes equal weight where it can."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
+from sklearn.linear_model import LogisticRegression
+from sklearn.neighbors import KNeighborsClassifier
+from sklearn.svm import SVC
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from skabr.features.validation import require_number
+from skabr.models.estimators.lda import ShrinkageLDA
+from skabr.models.estimators.template import TemplateClassifier
+from skabr.recordings.axis import Floats
+from skabr.recordings.errors import InputError
+
+
+class BalancedNeighbors(ClassifierMixin, BaseEstimator):
+    """k-NN whose votes are divided by the size of their class, so that none wins by its size.
+
+    Nearer rows count for more. With fewer than ``n_neighbors`` training rows, all of them vote.
+    """
+
+    def __init__(self, n_neighbors: int = 5) -> None:
+        self.n_neighbors = n_neighbors
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Store the training rows."""
+        self._check_settings()
+        X, y = validate_data(self, X, y)
+        count = min(self.n_neighbors, len(X))
+        self.voters_ = KNeighborsClassifier(count, weights="distance", algorithm="brute").fit(X, y)
+        self.classes_, self.class_sizes_ = np.unique(y, return_counts=True)
+        return self
+
+    def _check_settings(self) -> None:
+        require_number(self, "n_neighbors", at_least=1, whole=True)
+
+    def predict_proba(self, X: Any) -> Floats:
+        """Each class's share of the weighted votes."""
+        check_is_fitted(self)
+        votes = self.voters_.predict_proba(validate_data(self, X, reset=False)) / self.class_sizes_
+        return np.asarray(votes / votes.sum(axis=1, keepdims=True))
+
+    def predict(self, X: Any) -> Any:
+        """The class with the most weighted votes."""
+        best = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[best]
+
+
+CLASSIFIERS: dict[str, tuple[type, dict[str, Any]]] = {
+    "lda": (ShrinkageLDA, {}),
+    "logistic": (LogisticRegression, {"class_weight": "balanced", "max_iter": 2000}),
+    "svm": (SVC, {"class_weight": "balanced", "break_ties": True}),
+    "forest": (RandomForestClassifier, {"class_weight": "balanced"}),
+    # The library's default of 20 rows a leaf would allow no split in a study of this size.
+    "boosting": (
+        HistGradientBoostingClassifier,
+        {
+            "class_weight": "balanced",
+            "min_samples_leaf": 3,
+            "max_depth": 2,
+            "max_iter": 50,
+            "max_bins": 16,
+            "early_stopping": False,
+        },
+    ),
+    "knn": (BalancedNeighbors, {}),
+    "template": (TemplateClassifier, {}),
+}
+
+
+def make_classifier(name: str = "lda", **params: Any) -> Any:
+    """``lda``, ``logistic``, ``svm``, ``forest``, ``boosting``, ``knn`` or ``template``."""
+    if name not in CLASSIFIERS:
+        raise InputError(f"There is no classifier {name!r}. Choose from {', '.join(CLASSIFIERS)}.")
+    kind, defaults = CLASSIFIERS[name]
+    try:
+        classifier = kind(**defaults).set_params(**params)
+        if hasattr(classifier, "_parameter_constraints"):
+            classifier._validate_params()
+        else:
+            classifier._check_settings()
+    except ValueError as error:
+        raise InputError(f"Classifier {name}: {error}") from error
+    return classifier
+
+
+def is_linear(classifier: Any) -> bool:
+    """Whether its scores are weighted sums of its input, or for templates very nearly so."""
+    if isinstance(classifier, SVC):
+        return bool(classifier.kernel == "linear")
+    return type(classifier) in (ShrinkageLDA, LogisticRegression, TemplateClassifier)

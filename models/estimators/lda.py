@@ -1,0 +1,259 @@
+"""Linear discriminant analysis with shrinkage, for many features and few responses."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from skabr.features.measures.compiled import kernel
+from skabr.features.validation import require_number
+from skabr.models.estimators.base import ABSENT, ScoreClassifier
+from skabr.recordings.axis import Floats
+from skabr.stats.permutation import Ints
+
+_ESTIMATE = -1.0
+# With two responses in a class the estimate can be zero, which leaves the covariance singular.
+_LEAST_SHRINKAGE = 1e-3
+_UNEQUAL = 1.5
+
+
+class ShrinkageLDA(ScoreClassifier):
+    """LDA whose pooled covariance is shrunk towards a multiple of the identity.
+
+    Classes have equal priors, which suits balanced accuracy. With more features than responses
+    the model is solved among the responses, so thousands of features cost little.
+
+    The mean of a small class is the noisier, so with many features it lies farther from every new
+    response, and the class is seldom predicted. Where one class has half as many responses again
+    as another, that excess distance is estimated and taken off.
+
+    Parameters
+    ----------
+    shrinkage : float in (0, 1], optional
+        By default the estimate of Ledoit and Wolf (2004), which needs no tuning.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_classes, n_features)
+    intercept_ : ndarray of shape (n_classes,)
+    """
+
+    def __init__(self, shrinkage: float | None = None) -> None:
+        self.shrinkage = shrinkage
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Fit to features of shape (n_responses, n_features), which should be standardised."""
+        X, y = validate_data(self, X, y, dtype=np.float64)
+        check_classification_targets(y)
+        self.classes_, labels = np.unique(y, return_inverse=True)
+        centre = X.mean(axis=0)
+        weights, offsets, basis = self._solve(X - centre, labels[None], len(self.classes_))
+        self.coef_ = weights[0] if basis is None else weights[0] @ basis
+        self.intercept_ = offsets[0] - self.coef_ @ centre
+        return self
+
+    def _check_settings(self) -> None:
+        require_number(self, "shrinkage", above=0, at_most=1, optional=True)
+
+    def _class_scores(self, X: Any) -> Floats:
+        check_is_fitted(self)
+        return validate_data(self, X, reset=False) @ self.coef_.T + self.intercept_
+
+    def _batch_scores(
+        self, train: Floats, test: Floats, axis: Any, labelings: Ints, n_classes: int
+    ) -> Floats:
+        """Test scores for each set of training labels, sharing all work that needs no labels."""
+        centre = train.mean(axis=0)
+        weights, offsets, basis = self._solve(train - centre, labelings, n_classes)
+        projected = test - centre if basis is None else (test - centre) @ basis.T
+        return projected @ weights.transpose(0, 2, 1) + offsets[:, None]
+
+    def _solve(
+        self, centred: Floats, labelings: Ints, n_classes: int
+    ) -> tuple[Floats, Floats, Floats | None]:
+        """Weights and offsets; the weights are on the rows of a basis where one is returned."""
+        self._check_settings()
+        shrinkage = _ESTIMATE if self.shrinkage is None else float(self.shrinkage)
+        centred, labelings = np.ascontiguousarray(centred), np.ascontiguousarray(labelings)
+        n_rows, n_features = centred.shape
+        if n_features < n_rows:
+            scatter = centred.T @ centred
+            weights, offsets = _among_features(centred, scatter, labelings, n_classes, shrinkage)
+            return weights, offsets, None
+        gram = centred @ centred.T
+        weights, offsets = _among_rows(gram, n_features, labelings, n_classes, shrinkage)
+        return weights, offsets, centred
+
+
+@kernel(fastmath=True)
+def _class_means(rows: Floats, labels: Ints, n_classes: int) -> tuple[Floats, Floats]:
+    means, counts = np.zeros((n_classes, rows.shape[1])), np.zeros(n_classes)
+    for row in range(len(labels)):
+        counts[labels[row]] += 1
+    for row in range(len(labels)):
+        mean, share = means[labels[row]], 1 / counts[labels[row]]
+        for column in range(rows.shape[1]):
+            mean[column] += share * rows[row, column]
+    return means, counts
+
+
+@kernel(fastmath=True)
+def _regularise(
+    scatter: Floats, lengths: Floats, n_features: int, shrinkage: float
+) -> tuple[float, float]:
+    """Shrink ``scatter`` in place; return the shares of the scatter and of the identity.
+
+    ``lengths`` are the squared lengths of the residuals. The scatter may be among features or
+    among rows: both have the same trace and norm.
+    """
+    n, trace, fourth, squared = len(lengths), 0.0, 0.0, 0.0
+    for length in lengths:
+        trace += length
+        fourth += length * length
+    for i in range(len(scatter)):
+        for j in range(len(scatter)):
+            squared += scatter[i, j] * scatter[i, j]
+    if shrinkage < 0:
+        distance = squared - trace * trace / n_features
+        shrinkage = 1.0
+        if distance > 1e-12 * squared:
+            shrinkage = min(1.0, max(_LEAST_SHRINKAGE, (fourth - squared / n) / distance))
+    kept, ridge = (1 - shrinkage) / n, shrinkage * trace / (n * n_features)
+    for i in range(len(scatter)):
+        for j in range(len(scatter)):
+            scatter[i, j] *= kept
+        scatter[i, i] += ridge
+    return kept, ridge
+
+
+@kernel(fastmath=True)
+def _solve_in_place(matrix: Floats, targets: Floats) -> None:
+    """Solve a positive definite system for each row of ``targets``, by Cholesky's method."""
+    size = len(matrix)
+    if size > 100:
+        matrix[:] = np.linalg.cholesky(matrix)
+    else:  # calling LAPACK takes longer than factoring a small matrix
+        for j in range(size):
+            for i in range(j, size):
+                total = matrix[i, j]
+                for k in range(j):
+                    total -= matrix[i, k] * matrix[j, k]
+                matrix[i, j] = np.sqrt(total) if i == j else total / matrix[j, j]
+    for row in range(len(targets)):
+        target = targets[row]
+        for i in range(size):
+            total = target[i]
+            for k in range(i):
+                total -= matrix[i, k] * target[k]
+            target[i] = total / matrix[i, i]
+        for i in range(size - 1, -1, -1):
+            solved = target[i] = target[i] / matrix[i, i]
+            for k in range(i):
+                target[k] -= matrix[i, k] * solved
+
+
+@kernel(fastmath=True)
+def _noise_distance(
+    factor: Floats, counts: Floats, kept: float, ridge: float, trace: float
+) -> float:
+    """The expected squared distance of a new response from its true class mean; 0 where classes
+    are of like size. ``factor`` is the Cholesky factor of the shrunk scatter, of ``trace``."""
+    present = counts[counts > 0]
+    df = present.sum() - len(present)
+    if present.max() < _UNEQUAL * present.min() or df < 1:
+        return 0.0
+    if kept * trace < 1e-6 * ridge:
+        return trace / (df * ridge)
+    size, inverse_trace = len(factor), 0.0
+    column = np.empty(size)
+    for j in range(size):
+        for i in range(j, size):
+            total = 1.0 if i == j else 0.0
+            for k in range(j, i):
+                total -= factor[i, k] * column[k]
+            column[i] = total / factor[i, i]
+            inverse_trace += column[i] * column[i]
+    # Training responses lie too near, by the share of the scatter that they fitted themselves.
+    fitted = size - ridge * inverse_trace
+    return fitted / (kept * max(df - fitted, 1e-6))
+
+
+@kernel(fastmath=True)
+def _offsets(weights: Floats, means: Floats, counts: Floats, noise: float, out: Floats) -> None:
+    for code in range(len(counts)):
+        total = 0.0
+        for column in range(means.shape[1]):
+            total += weights[code, column] * means[code, column]
+        out[code] = (noise / counts[code] - total) / 2 if counts[code] else ABSENT
+
+
+@kernel(fastmath=True)
+def _among_features(
+    rows: Floats, total: Floats, labelings: Ints, n_classes: int, shrinkage: float
+) -> tuple[Floats, Floats]:
+    n, p = rows.shape
+    weights = np.zeros((len(labelings), n_classes, p))
+    offsets = np.zeros((len(labelings), n_classes))
+    for index in range(len(labelings)):
+        labels = labelings[index]
+        means, counts = _class_means(rows, labels, n_classes)
+        scatter, lengths, overall = total.copy(), np.zeros(n), 0.0
+        for code in range(n_classes):
+            for i in range(p):
+                weights[index, code, i] = means[code, i]
+                for j in range(p):
+                    scatter[i, j] -= counts[code] * means[code, i] * means[code, j]
+        for row in range(n):
+            length = 0.0
+            for i in range(p):
+                length += (rows[row, i] - means[labels[row], i]) ** 2
+            lengths[row] = length
+        for i in range(p):
+            overall += total[i, i]
+        kept, ridge = _regularise(scatter, lengths, p, shrinkage)
+        noise = 0.0
+        if ridge * n * p > 1e-12 * overall:  # or else nothing varies: take the nearest mean
+            _solve_in_place(scatter, weights[index])
+            noise = _noise_distance(scatter, counts, kept, ridge, lengths.sum())
+        _offsets(weights[index], means, counts, noise, offsets[index])
+    return weights, offsets
+
+
+@kernel(fastmath=True)
+def _among_rows(
+    gram: Floats, n_features: int, labelings: Ints, n_classes: int, shrinkage: float
+) -> tuple[Floats, Floats]:
+    """The same model through Woodbury's identity, from inner products of rows alone."""
+    n = len(gram)
+    weights = np.zeros((len(labelings), n_classes, n))
+    offsets = np.zeros((len(labelings), n_classes))
+    scatter, lengths = np.zeros((n, n)), np.zeros(n)
+    for index in range(len(labelings)):
+        labels = labelings[index]
+        mean_by_row, counts = _class_means(gram, labels, n_classes)
+        mean_by_residual, overall = mean_by_row.copy(), 0.0
+        for code in range(n_classes):
+            mean_by_mean = np.zeros(n_classes)
+            for row in range(n):
+                mean_by_mean[labels[row]] += mean_by_row[code, row] / counts[labels[row]]
+            for row in range(n):
+                mean_by_residual[code, row] -= mean_by_mean[labels[row]]
+        for i in range(n):
+            own = mean_by_residual[labels[i]]
+            for j in range(n):
+                scatter[i, j] = gram[i, j] - mean_by_row[labels[j], i] - own[j]
+            lengths[i] = scatter[i, i]
+            overall += gram[i, i]
+        kept, ridge = _regularise(scatter, lengths, n_features, shrinkage)
+        if ridge * n * n_features > 1e-12 * overall:
+            _solve_in_place(scatter, mean_by_residual)
+            noise = _noise_distance(scatter, counts, kept, ridge, lengths.sum())
+        else:  # nothing varies within a class: take the nearest mean
+            kept, ridge, noise = 0.0, 1.0, 0.0
+        for code in range(n_classes):
+            for row in range(n):
+                share = 1 / counts[code] if labels[row] == code else 0.0
+                weights[index, code, row] = (share - kept * mean_by_residual[code, row]) / ridge
+        _offsets(weights[index], mean_by_row, counts, noise, offsets[index])
+    return weights, offsets

@@ -1,0 +1,128 @@
+"""Class scores, and how good they are. Leading axes are sets of labels, handled at once."""
+
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+from scipy.special import log_softmax, softmax
+from scipy.stats import rankdata
+
+from skabr.models.estimators.base import ABSENT
+from skabr.recordings.axis import Floats
+from skabr.stats.permutation import Ints
+
+_SMALLEST_PROBABILITY = 1e-3
+
+
+def class_scores(estimator: Any, X: Any, n_classes: int) -> Floats:
+    """Scores on a log-odds scale from any fitted classifier whose classes are 0, 1, 2..."""
+    present = np.asarray(estimator.classes_, dtype=int)
+    if hasattr(estimator, "decision_function"):
+        known = np.asarray(estimator.decision_function(X), dtype=float)
+        if known.ndim == 1:
+            known = np.column_stack([-known / 2, known / 2])
+    elif hasattr(estimator, "predict_proba"):
+        known = np.log(np.asarray(estimator.predict_proba(X)) + _SMALLEST_PROBABILITY)
+    else:
+        known = (np.asarray(estimator.predict(X))[:, None] == present).astype(float)
+    scores = np.full((len(known), n_classes), ABSENT)
+    scores[:, present] = known
+    return scores
+
+
+def balanced_weights(labels: Ints) -> Floats:
+    """Row weights that sum to 1, with an equal share for each class that is present."""
+    member = labels[..., None] == np.arange(labels.max() + 1)
+    counts = member.sum(axis=-2)
+    n_present = np.count_nonzero(counts, axis=-1, keepdims=True)
+    return 1 / (np.take_along_axis(counts, labels, axis=-1) * n_present)
+
+
+def balanced_accuracy(predicted: Ints, labels: Ints) -> Floats:
+    """The mean over classes of the share of rows that are right."""
+    return ((predicted == labels) * balanced_weights(labels)).sum(axis=-1)
+
+
+def mean_auc(scores: Floats, labels: Ints) -> Floats:
+    """Area under the ROC curve of each class against the rest, averaged over the classes."""
+    member = labels[..., None] == np.arange(scores.shape[-1])
+    inside = member.sum(axis=-2)
+    pairs = inside * (labels.shape[-1] - inside)
+    wins = (rankdata(scores, axis=-2) * member).sum(axis=-2) - inside * (inside + 1) / 2
+    return np.where(pairs > 0, wins / np.maximum(pairs, 1), 0.5).mean(axis=-1)
+
+
+def merit(scores: Floats, labels: Ints) -> Floats:
+    """What inner folds choose by: balanced accuracy, with its frequent ties broken by the AUC."""
+    auc = mean_auc(log_softmax(scores, axis=-1), labels)
+    return balanced_accuracy(scores.argmax(axis=-1), labels) + 1e-6 * auc
+
+
+def class_offsets(scores: Floats, labels: Ints) -> Floats:
+    """What to add to each class's score so that none wins by its size, from held-out scores.
+
+    With more features than subjects every classifier fits its training rows, and class weights
+    change little. The offsets put the boundary between each two classes midway between their
+    held-out scores, as nearly as can be done for all pairs at once.
+    """
+    usable = (scores > ABSENT).all(axis=-1, keepdims=True)
+    member = (labels[..., None] == np.arange(scores.shape[-1])) & usable
+    counts = member.sum(axis=-2)[..., None]
+    means = member.mT @ np.where(usable, scores, 0) / np.maximum(counts, 1)
+    lead = np.diagonal(means, axis1=-2, axis2=-1)[..., None] - means  # of a class over each other
+    offsets = (lead.mT - lead).mean(axis=-1) / 2
+    return np.where((counts > 0).all(axis=-2), offsets, 0)[..., None, :]
+
+
+def fold_auc(scores: Floats, labels: Ints, folds: Ints, subjects: Ints) -> float:
+    """The AUC of each class against the rest, averaged, from arrays that run over the repeats.
+
+    Only responses that one model scored are set against each other, since scores of different
+    models shift against the classes that each had left out; and only those of different subjects.
+    """
+    wins, pairs = np.zeros((2, scores.shape[-1]))
+    for repeat, assignment in zip(scores, folds, strict=True):
+        for fold in np.unique(assignment):
+            rows = np.flatnonzero(assignment == fold)
+            for code in range(scores.shape[-1]):
+                inside, outside = rows[labels[rows] == code], rows[labels[rows] != code]
+                apart = subjects[inside, None] != subjects[outside]
+                ahead = np.sign(repeat[inside, code, None] - repeat[outside, code])
+                wins[code] += (ahead[apart] + 1).sum() / 2
+                pairs[code] += apart.sum()
+    return float((wins / pairs).mean()) if pairs.all() else np.nan
+
+
+def fit_sharpness(scores: Floats, labels: Ints, subjects: Ints) -> float:
+    """The factor that makes ``softmax(factor * scores)`` calibrated, from held-out scores.
+
+    This is temperature scaling with equal class priors. As in Platt's method the targets stop
+    short of 0 and 1, here by the number of subjects, so a few right answers never give certainty.
+    """
+    usable = (scores > ABSENT).all(axis=1)
+    scores, labels, subjects = scores[usable], labels[usable], subjects[usable]
+    spread = float(scores.std(axis=1).mean()) if usable.any() else 0.0
+    if spread == 0:
+        return 0.0
+    n_classes = scores.shape[1]
+    seen = np.array([len(set(subjects[labels == code])) for code in range(n_classes)])
+    doubt = 1 / (seen[labels, None] + 2)
+    targets = np.where(labels[:, None] == np.arange(n_classes), 1 - doubt, doubt / (n_classes - 1))
+    targets *= balanced_weights(labels)[:, None]
+
+    def log_loss(log_factor: float) -> float:
+        return -np.sum(targets * log_softmax(np.exp(log_factor) * scores / spread, axis=1))
+
+    return float(np.exp(minimize_scalar(log_loss, bounds=(-5, 5)).x) / spread)
+
+
+def calibrated(scores: Floats, sharpness: float) -> Floats:
+    """Class probabilities; the most probable class is still the one with the highest score."""
+    return softmax(sharpness * scores, axis=-1)
+
+
+def rates(predicted: Ints, labels: Ints, n_classes: int) -> tuple[Floats, Floats]:
+    """Sensitivity and specificity of each class against the rest."""
+    truth = labels[:, None] == np.arange(n_classes)
+    called = (predicted[..., None] == np.arange(n_classes)).mean(axis=0)
+    return np.mean(called, axis=0, where=truth), np.mean(1 - called, axis=0, where=~truth)

@@ -1,0 +1,159 @@
+"""Classes as the target."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from skabr.models.columns import as_text, column_named, units_of
+from skabr.models.estimators.base import ABSENT
+from skabr.models.estimators.subject_kfold import strata_of
+from skabr.models.targets.class_scores import (
+    balanced_weights,
+    calibrated,
+    class_offsets,
+    class_scores,
+    fit_sharpness,
+    fold_auc,
+    merit,
+    rates,
+)
+from skabr.models.targets.target import Subjects, Target, Values
+from skabr.recordings.axis import Floats
+from skabr.recordings.container import Recordings
+from skabr.recordings.errors import InputError
+from skabr.recordings.wording import listed
+from skabr.stats.intervals import subject_interval
+from skabr.stats.permutation import Ints, permute_labels
+
+# One is tested, one is held out by the inner folds, and one is left to learn from.
+MIN_SUBJECTS_A_CLASS = 3
+# Classes nearer in size than this gain less from set boundaries than their estimate costs.
+_UNEQUAL = 1.3
+_CONTROL_NAMES = {
+    *("control", "controls", "ctrl", "fluent", "normal", "healthy", "typical", "negative"),
+    *("nh", "td", "hc", "no", "false", "0"),
+}
+
+
+class Classes(Target):
+    """``values`` number the ``classes``; outputs are log odds, and certainties probabilities.
+
+    With ``balance``, inner folds set the boundaries between classes of unequal size.
+    """
+
+    metric, estimator_type, sign = "balanced_accuracy", "classifier", 1
+
+    def __init__(
+        self, labels: ArrayLike, positive: str | None = None, balance: bool = False
+    ) -> None:
+        classes, self.values = np.unique(np.asarray(labels), return_inverse=True)
+        self.classes, self.n_outputs = classes.tolist(), len(classes)
+        self.certainty_names = [f"probability_{name}" for name in self.classes]
+        self.positive, sizes = positive_class(self.classes, positive), np.bincount(self.values)
+        self.balance = balance and bool(sizes.max() > _UNEQUAL * sizes.min())
+
+    strata, merit = staticmethod(strata_of), staticmethod(merit)
+    weights, calibration = staticmethod(balanced_weights), staticmethod(fit_sharpness)
+    certainty = staticmethod(calibrated)
+
+    def shuffles(self, units: Ints, n: int, seed: int, confounds: pd.DataFrame) -> Ints:
+        return permute_labels(self.values, units, n, seed, confounds=confounds)
+
+    def fitted(self, fit: Callable[[], Any], values: Ints) -> Callable[[Any], Floats]:
+        if np.ptp(values) == 0:  # a shuffle of a tiny mixed design can leave one class
+            only = np.where(np.arange(self.n_outputs) == values[0], 0.0, ABSENT)
+            return lambda rows: np.tile(only, (len(rows), 1))
+        return functools.partial(class_scores, fit(), n_classes=self.n_outputs)
+
+    def offsets(self, held_out: Callable[[], Floats], values: Ints) -> Floats | float:
+        return class_offsets(held_out(), values) if self.balance else 0.0
+
+    def decide(self, outputs: Floats) -> Ints:
+        return outputs.argmax(axis=-1)
+
+    def row_scores(self, predicted: Ints, values: Ints) -> Floats:
+        return (predicted == values).astype(float)
+
+    def named(self, values: Ints) -> Values:
+        return np.array(self.classes)[values]
+
+    def summary(
+        self, predicted: Ints, certainty: Floats, folds: Ints, who: Subjects, seed: int
+    ) -> dict[str, Any]:
+        labels = self.values
+        low, high = subject_interval(predicted == labels, labels, who.units, seed=seed)
+        taken = slice(None) if self.positive is None else [self.classes.index(self.positive)]
+        sensitivity, specificity = rates(predicted, labels, self.n_outputs)
+        errors = ((certainty - np.eye(self.n_outputs)[labels]) ** 2).sum(axis=-1)
+        # One verdict on all the responses that share subject and class.
+        cells, cell_of_row = np.unique([who.people, labels], axis=1, return_inverse=True)
+        verdicts = self.decide(
+            (cell_of_row.ravel() == np.arange(len(cells.T))[:, None]) @ certainty
+        )
+        return {
+            self.metric: self.score(predicted, labels).mean(),
+            "ci_low": low,
+            "ci_high": high,
+            "chance": 1 / self.n_outputs,
+            "subject_accuracy": self.score(verdicts, cells[1]).mean(),
+            "auc": fold_auc(certainty, labels, folds, who.units),
+            "sensitivity": sensitivity[taken].mean(),
+            "specificity": specificity[taken].mean(),
+            "positive_class": self.positive,
+            "brier": (errors @ balanced_weights(labels)).mean(),
+        }
+
+    def stated(self, row: Any) -> str:
+        return (
+            f"reached a balanced accuracy of {row.balanced_accuracy:.0%} for "
+            f"{listed(self.classes)} (95% interval {row.ci_low:.0%} to {row.ci_high:.0%}, "
+            f"{row.n_subjects} subjects; guessing gives {row.chance:.0%})"
+        )
+
+
+def checked_labels(data: Recordings, target: str, together: str | None = None) -> NDArray[np.str_]:
+    """The class of each response, where the classes can be cross-validated."""
+    labels = as_text(data.meta[column_named(data.meta, target)])
+    subjects = as_text(data.meta["subject"])
+    for name, values in ((target, labels), ("subject", subjects)):
+        if (blank := np.flatnonzero(np.char.strip(values) == "")).size:
+            raise InputError(
+                f"Column '{name}' is empty for {blank.size} of the responses, first in row "
+                f"{blank[0]} (counted from 0). Fill it in, or leave those responses out."
+            )
+    sizes = pd.Series(subjects).groupby(labels).nunique()
+    if len(sizes) < 2:
+        raise InputError(
+            f"Column '{target}' holds one class, '{labels[0]}', so there is nothing to tell apart. "
+            "Choose another target, or add responses of a second class."
+        )
+    if sizes.min() < MIN_SUBJECTS_A_CLASS:
+        raise InputError(
+            f"Class '{sizes.idxmin()}' of column '{target}' has too few subjects: {sizes.min()}. "
+            f"Cross-validation needs at least {MIN_SUBJECTS_A_CLASS} in each class. Add subjects, "
+            "leave that class out, or choose another target."
+        )
+    sizes = pd.Series(units_of(data.meta, together)).groupby(labels).nunique()
+    if sizes.min() < MIN_SUBJECTS_A_CLASS:
+        raise InputError(
+            f"With the subjects of one '{together}' kept together, class '{sizes.idxmin()}' has "
+            f"too few independent sets of them: {sizes.min()}, where {MIN_SUBJECTS_A_CLASS} are "
+            "needed. 'together' is for families and pairs; list a site under 'confounds'."
+        )
+    return labels
+
+
+def positive_class(classes: list[str], named: str | None) -> str | None:
+    """Of two classes, the one that sensitivity refers to: as named, or else not the controls."""
+    if named is not None and (named not in classes or len(classes) != 2):
+        raise InputError(
+            f"positive is '{named}', but the classes are {', '.join(classes)}. "
+            "Name one of two classes, or leave it out."
+        )
+    if named is not None or len(classes) != 2:
+        return named
+    return classes[0] if classes[1].lower() in _CONTROL_NAMES else classes[1]

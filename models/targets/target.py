@@ -1,0 +1,81 @@
+"""The interface between the engine and a kind of target."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from skabr.recordings.axis import Floats
+from skabr.stats.permutation import Ints
+
+Values = NDArray[Any]
+
+
+class Subjects(NamedTuple):
+    """For each response, the number of its person and that of its independent unit."""
+
+    people: Ints
+    units: Ints
+
+
+class Target(Protocol):
+    """A column to predict. ``values`` has an entry for each response.
+
+    An estimator's *outputs* have a last axis of ``n_outputs``, and calibration turns them into
+    *certainties*, with a last axis of ``certainty_names``. Leading axes are sets of values (the
+    real ones, or shuffles) or repeats, and are handled at once.
+    """
+
+    metric: ClassVar[str]  # the column of the score
+    estimator_type: ClassVar[str]
+    sign: ClassVar[int]  # 1 if a higher score is better, or else -1
+    values: Values
+    classes: list[str]
+    n_outputs: int
+    certainty_names: list[str]
+
+    def strata(self, values: Values, units: Ints, /) -> Ints:
+        """For each unit a number; folds get equal shares of each."""
+
+    def shuffles(self, units: Ints, n: int, seed: int, confounds: pd.DataFrame) -> Values:
+        """``values`` as they could have fallen if the responses told nothing of them."""
+
+    def fitted(self, fit: Callable[[], Any], values: Values) -> Callable[[Any], Floats]:
+        """What gives the outputs of the estimator that ``fit`` fits to ``values``."""
+
+    def offsets(self, held_out: Callable[[], Floats], values: Values) -> Floats | float:
+        """What to add to outputs, judging by those of held-out training rows."""
+
+    def decide(self, outputs: Floats) -> Values:
+        """The predicted values."""
+
+    def merit(self, outputs: Floats, values: Values, /) -> Floats:
+        """What inner folds choose by; higher is better."""
+
+    def calibration(self, held_out: Floats, values: Values, units: Ints, /) -> Any:
+        """What `certainty` needs, from the outputs of held-out training rows."""
+
+    def certainty(self, outputs: Floats, calibration: Any, /) -> Floats:
+        """How sure each prediction is."""
+
+    def row_scores(self, predicted: Values, values: Values) -> Floats:
+        """The score is the sum of these, times `weights`."""
+
+    def weights(self, values: Values, /) -> Floats:
+        """Of the rows; they sum to 1."""
+
+    def summary(
+        self, predicted: Values, certainty: Floats, folds: Ints, who: Subjects, seed: int
+    ) -> dict[str, Any]:
+        """One pipeline's columns of the score table; the first four lead it."""
+
+    def named(self, values: Values) -> Values:
+        """As the user wrote them."""
+
+    def stated(self, row: Any) -> str:
+        """A row of the score table in words, to follow "the pipeline"."""
+
+    def score(self, predicted: Values, values: Values) -> Floats:
+        return np.asarray((self.row_scores(predicted, values) * self.weights(values)).sum(axis=-1))

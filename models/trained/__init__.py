@@ -1,0 +1,1 @@
+"""The model fitted to all the responses, its norms and its file."""

@@ -1,0 +1,252 @@
+"""The model that a study trains on all its responses, to apply to new ones."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+
+from skabr.features.cache import Cache, active_cache, using
+from skabr.models.engine.cross_validation import Plan
+from skabr.models.engine.selection import Procedure
+from skabr.models.estimators.nested_fitting import columns_needed, fit, model_input
+from skabr.models.pipelines import in_turn
+from skabr.models.targets.class_scores import calibrated, class_scores
+from skabr.models.trained.delay_and_size import OVERALL, held_out_overall, overall, usual_shape
+from skabr.models.trained.familiarity import learn_sketches, learn_usual, oddities, recognised
+from skabr.models.trained.feature_table import feature_table, held_out_features, long_form
+from skabr.models.trained.missing_inputs import missing_inputs, rows_named
+from skabr.models.trained.norms import FEWEST_PEOPLE, compare, learn_norm
+from skabr.recordings.axis import Axis, Floats, axis_from_columns
+from skabr.recordings.container import Recordings
+from skabr.recordings.errors import DataWarning, InputError
+from skabr.recordings.resampling import resample_onto
+from skabr.stats.cells import ALPHA
+
+DISCLAIMER = "This is research software. Its output is not a diagnosis."
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A fitted pipeline with what is needed to apply it safely. Research use only.
+
+    Attributes
+    ----------
+    name : str
+        The pipeline's name in the study.
+    pipeline : scikit-learn classifier
+        Fitted on all the responses. It predicts indices into ``classes``. With classes of unequal
+        size, `predict` also shifts its scores as the study did.
+    classes : list of str
+    axis : Axis
+        The time axis of the training responses.
+    simulated : bool
+        Whether those were simulated.
+    """
+
+    name: str
+    pipeline: Any
+    classes: list[str]
+    axis: Axis
+    simulated: bool
+    _state: dict[str, Any]
+
+    def predict(self, data: Recordings) -> pd.DataFrame:
+        """The class of each response, with calibrated probabilities for equal class priors.
+
+        Responses on another time axis are resampled if they cover the model's. The column
+        ``unlike_training`` says how a response differs from the training data, if it does;
+        ``missing_inputs``, what it lacks; ``in_training``, whether the model was trained on it
+        (empty for a file of format 1). A response that leaves nothing to classify is refused.
+        """
+        data = self._on_axis(data)
+        with using(active_cache() or Cache()):  # both need the same features
+            missing = missing_inputs(self.pipeline, data)
+            scores = class_scores(
+                self.pipeline, model_input(data, self.pipeline), len(self.classes)
+            )
+        scores = scores + self._state.get("offsets", 0)
+        table = self._rows(data).assign(predicted=np.array(self.classes)[scores.argmax(axis=1)])
+        table[[f"probability_{name}" for name in self.classes]] = calibrated(
+            scores, self._state["sharpness"]
+        )
+        odd = oddities(*_preprocessed(self._state["preprocess"], data), self._state["usual"])
+        if any(odd):
+            warnings.warn(
+                f"{rows_named([bool(finding) for finding in odd])} are unlike the training data, "
+                "so do not trust their class. Check the unit, the stimulus and the recording.",
+                DataWarning,
+                stacklevel=2,
+            )
+        seen = pd.NA if self._is_format_1 else self._warn_of_training(data)
+        table = table.assign(unlike_training=odd, missing_inputs=missing, in_training=seen)
+        return table.astype({"in_training": "boolean"})
+
+    @property
+    def _is_format_1(self) -> bool:
+        """Whether the model was trained before models held norms and knew their responses."""
+        return "norms" not in self._state
+
+    def in_training(self, data: Recordings) -> NDArray[np.bool_]:
+        """Whether each response is one of those trained on, even rounded, rescaled or resampled.
+
+        Another recording of a training subject is not recognised.
+        """
+        if self._is_format_1:
+            raise InputError(
+                "A model of format 1 cannot recognise its training responses. Run the study again."
+            )
+        values = self._on_axis(data).waveforms.to_numpy(dtype=float)
+        return recognised(values, self.axis, self._state["sketches"])
+
+    def z_scores(self, data: Recordings) -> pd.DataFrame:
+        """Each feature's value, and how it compares with each training group.
+
+        ``z_<class>`` is the distance in that group's SDs, and no test. ``p_<class>`` is the
+        single-case test of Crawford and Howell, ``p_corrected_<class>`` allows for all the
+        features, and ``flagged_<class>`` is whether that is below 0.05. A file of format 1 gives
+        only ``z_<class>``.
+        """
+        data, state = self._on_axis(data), self._state
+        features = feature_table(state["extractors"], self._with_every_column(data))
+        features = features.droplevel("family", axis=1).reindex(columns=state["features"])
+        if not self._is_format_1:
+            self._warn_of_training(data)
+            whole = overall(*_preprocessed(state["preprocess"], data), state["shape"])
+            features.iloc[:, -len(OVERALL) :] = whole
+        table = long_form(features.rename_axis(columns="feature"), self._rows(data), "value")
+        for name, mean, sd in zip(self.classes, *state["groups"], strict=True):
+            table[f"z_{name}"] = (
+                ((features - mean) / np.where(sd > 0, sd, np.nan)).to_numpy().ravel()
+            )
+        if self._is_format_1:
+            return table
+        families, shares = state["families"], state["shares"]
+        for name, norm in zip(self.classes, state["norms"], strict=True):
+            p, corrected = compare(
+                features.to_numpy(), norm, families, shares, normal=families[-1:]
+            )
+            table[f"p_{name}"], table[f"p_corrected_{name}"] = p.ravel(), corrected.ravel()
+            table[f"flagged_{name}"] = corrected.ravel() < ALPHA
+            if norm["people"] < FEWEST_PEOPLE:
+                warnings.warn(
+                    f"The class '{name}' has {norm['people']} subjects, so nobody can be flagged "
+                    f"against it. A norm needs {FEWEST_PEOPLE} at the least.",
+                    DataWarning,
+                    stacklevel=2,
+                )
+        return table
+
+    def _warn_of_training(self, data: Recordings) -> NDArray[np.bool_]:
+        seen = self.in_training(data)
+        if seen.any():
+            warnings.warn(
+                f"{rows_named(seen)} are responses that the model was trained on, so their "
+                "results flatter it. For its accuracy, use the study's scores or new subjects.",
+                DataWarning,
+                stacklevel=3,
+            )
+        return seen
+
+    def _with_every_column(self, data: Recordings) -> Recordings:
+        """Marks that only the table of features reads need not be given."""
+        read = [
+            name for each in self._state["extractors"].values() for name in columns_needed(each)
+        ]
+        absent = {name: np.nan for name in read if name not in data.meta}
+        return Recordings(data.waveforms, data.meta.assign(**absent))
+
+    def _rows(self, data: Recordings) -> pd.DataFrame:
+        known = [name for name in ("subject", "file") if name in data.meta]
+        return data.meta[known].reset_index(drop=True).reset_index(names="row")
+
+    def _on_axis(self, data: Recordings) -> Recordings:
+        given, needed = data.axis, self.axis
+        if needed.matches(given):
+            return data
+        slack = max(given.period_ms, needed.period_ms)
+        if given.start_ms > needed.start_ms + slack or given.stop_ms < needed.stop_ms - slack:
+            raise InputError(
+                f"The model was trained on {needed}, which these responses ({given}) do not "
+                "cover. Export a longer stretch, or train on responses cut to this one."
+            )
+        slower = " The lower rate lacks high frequencies that the model may rely on."
+        warnings.warn(
+            f"The responses ({given}) were resampled to the model's axis ({needed})."
+            + (slower if given.sfreq < 0.99 * needed.sfreq else ""),
+            DataWarning,
+            stacklevel=3,
+        )
+        values = resample_onto(data.waveforms.to_numpy(dtype=float), given, needed)
+        return Recordings.from_array(values, needed.sfreq, needed.start_ms, data.meta)
+
+    def __repr__(self) -> str:
+        source = "simulated data" if self.simulated else "recordings"
+        return f"<Model '{self.name}' of {self.classes}, trained on {source}: {self.axis}>"
+
+
+def train(
+    plan: Plan,
+    procedure: Procedure,
+    data: Recordings,
+    preprocessing: Sequence[Any],
+    extractors: Mapping[str, Any],
+) -> Model:
+    """Do with all the responses what ``procedure`` did with each training fold."""
+    fold = plan.fold(None)
+    (choice,) = procedure.choose(fold, plan.labels[None])
+    estimator = clone(choice.plain.estimator)
+    fit(estimator, model_input(data, estimator), plan.labels, plan.subjects)
+    preprocess = clone(Pipeline([("preprocess", in_turn(preprocessing))])).fit(data.waveforms)
+    state = {
+        "sharpness": choice.plain.calibration(fold, plan.labels),
+        "offsets": np.ravel(choice.plain.offsets(fold, plan.labels[None])),
+        "params": choice.params,
+        "preprocess": preprocess,
+        "usual": learn_usual(*_preprocessed(preprocess, data)),
+        "extractors": dict(extractors),
+        "sketches": learn_sketches(data.waveforms.to_numpy(dtype=float), data.axis),
+        **_norms(plan, data, extractors, *_preprocessed(preprocess, data)),
+    }
+    return Model(
+        choice.plain.name, estimator, plan.target.classes, data.axis, data.simulated, state
+    )
+
+
+def _norms(
+    plan: Plan, data: Recordings, extractors: Mapping[str, Any], values: Floats, axis: Axis
+) -> dict[str, Any]:
+    """What `Model.z_scores` needs. The features of the whole response are the last family."""
+    table, shape = feature_table(extractors, data), usual_shape(values)
+    fitted = np.hstack([table.to_numpy(), overall(values, axis, shape)])
+    groups = pd.DataFrame(fitted).groupby(plan.labels)
+    held_out = np.hstack(
+        [
+            held_out_features(extractors, data, plan.subjects, table),
+            held_out_overall(values, axis, plan.subjects),
+        ]
+    )
+    codes, names = pd.factorize(table.columns.get_level_values("family"))
+    families = np.append(codes, [len(names)] * len(OVERALL))
+    # Alpha goes by family, so that a thousand windows do not drown seven waves; half goes to the
+    # whole response.
+    weights = np.append(np.ones(len(names)), max(len(names), 1))
+    members = [plan.labels == code for code in range(len(plan.target.classes))]
+    return {
+        "features": [*table.columns.get_level_values("feature"), *OVERALL],
+        "groups": np.array([groups.mean(), groups.std()]),
+        "shape": shape,
+        "families": families,
+        "shares": weights / weights.sum(),
+        "norms": [learn_norm(held_out[rows], plan.subjects[rows], families) for rows in members],
+    }
+
+
+def _preprocessed(preprocess: Any, data: Recordings) -> tuple[Floats, Any]:
+    frame = preprocess.transform(data.waveforms)
+    return frame.to_numpy(dtype=float), axis_from_columns(frame.columns)
