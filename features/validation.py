@@ -9,6 +9,7 @@ from sklearn.utils.validation import check_array, validate_data
 
 from skabr.recordings.axis import Axis, Floats, axis_from_columns
 from skabr.recordings.errors import InputError
+from skabr.recordings.mne_guard import refuse_mne
 
 
 def check_waveforms(
@@ -20,6 +21,7 @@ def check_waveforms(
     with the ``axis_`` and the shape that it was fitted on.
     """
     name = type(estimator).__name__
+    refuse_mne(X, f"the table of waveforms that {name} takes")
     axis = axis_from_columns(X.columns) if hasattr(X, "columns") else None
     # An array skips scikit-learn's slow look at each of thousands of columns.
     raw = X.to_numpy() if axis is not None else X

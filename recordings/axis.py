@@ -1,5 +1,7 @@
 """The evenly spaced time axis that the columns of a waveform table spell out."""
 
+import re
+import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
@@ -7,13 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from skabr.recordings.errors import InputError
+from skabr.recordings.errors import DataWarning, InputError
 
 Floats = NDArray[np.float64]
 
 # Rounded times stray from the true grid, but a missing sample strays by half a period or more.
 _MAX_STRAY_PERIODS = 0.3
 _SAME_AXIS_PERIODS = 0.1
+_FASTEST_HZ = 1.001e6
+# At 250 kHz and more, only the length tells milliseconds from seconds at a thousandth of the rate.
+_DOUBTFUL_HZ, _SHORTEST_FAST_MS = 249e3, 4.0
+# Whole numbers this far apart would be 50 Hz or less, and are microseconds at 50 kHz or less.
+_LONGEST_WHOLE_STEP_MS = 19.0
+_WHOLE = re.compile(r"\s*[-+]?\d+\s*")
 
 
 @dataclass(frozen=True)
@@ -90,11 +98,44 @@ def axis_from_times(times_ms: Iterable[float]) -> Axis:
 def axis_from_columns(columns: Any) -> Axis | None:
     """The axis that a table's column labels give, or ``None`` where they are not times."""
     labels = np.asarray(columns)
-    # pandas numbers unnamed columns 0, 1, 2...; reading that as 1 kHz would be a silent guess.
-    if labels.dtype.kind in "iu" and np.array_equal(labels, np.arange(labels.size)):
-        return None
+    if labels.dtype.kind in "mM":
+        raise InputError(
+            "The columns are dates or durations. Label them in milliseconds after stimulus onset, "
+            "such as table.columns / pandas.Timedelta(1, 'ms')."
+        )
     try:
         times = labels.astype(float)
     except (TypeError, ValueError):
         return None
-    return axis_from_times(times) if times.size > 1 else None
+    if times.size < 2 or times.ndim != 1:
+        return None
+    whole = labels.dtype.kind != "f" and all(_WHOLE.fullmatch(str(label)) for label in labels)
+    counting = whole and (np.diff(times) == 1).all()
+    # pandas, MATLAB and CSV files number unnamed columns; reading that as 1 kHz would be a guess.
+    if counting and times[0] in (0, 1):
+        return None
+    axis = axis_from_times(times)
+    _require_milliseconds(axis, whole)
+    if counting and times[0] > 1:
+        warnings.warn(
+            f"The columns {times[0]:g}, {times[1]:g}, ... were taken as milliseconds, at 1000 Hz. "
+            "If they number the samples, label them with their times; if not, make them floats.",
+            DataWarning,
+            stacklevel=2,
+        )
+    return axis
+
+
+def _require_milliseconds(axis: Axis, whole: bool) -> None:
+    brief = axis.stop_ms - axis.start_ms < _SHORTEST_FAST_MS
+    if axis.sfreq > _FASTEST_HZ or (axis.sfreq > _DOUBTFUL_HZ and brief):
+        unit, cure = "seconds", "table.columns.astype(float) * 1000"
+    elif whole and axis.period_ms > _LONGEST_WHOLE_STEP_MS:
+        unit, cure = "microseconds", "table.columns.astype(float) / 1000"
+    else:
+        return
+    raise InputError(
+        f"The columns run from {axis.start_ms:g} to {axis.stop_ms:g} and seem to be {unit}: as "
+        f"milliseconds they would mean {axis.sfreq:,.10g} Hz. Label them in milliseconds: "
+        f"table.columns = {cure}."
+    )

@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 
 from skabr.recordings.axis import Axis, axis_from_columns
 from skabr.recordings.errors import InputError
+from skabr.recordings.mne_export import to_epochs, to_evoked
+from skabr.recordings.mne_guard import refuse_mne
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -32,6 +34,12 @@ class Recordings:
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        refuse_mne(self.waveforms, "a table of waveforms")
+        if not isinstance(self.waveforms, pd.DataFrame):
+            raise InputError(
+                f"The waveforms are a {type(self.waveforms).__name__}, not a DataFrame. For an "
+                "array, use Recordings.from_array(values, sfreq, start_ms, meta)."
+            )
         if len(self.waveforms) != len(self.meta):
             raise InputError(
                 f"There are {len(self.waveforms)} waveforms but {len(self.meta)} rows of labels. "
@@ -46,19 +54,49 @@ class Recordings:
         cls, values: ArrayLike, sfreq: float, start_ms: float, meta: Any
     ) -> "Recordings":
         """Wrap microvolts of shape (n_responses, n_samples); ``meta`` is a frame or a dict."""
+        refuse_mne(values, "an array")
         rows = np.atleast_2d(np.asarray(values, dtype=float))
         if not np.isfinite(sfreq) or sfreq <= 0:
             raise InputError(f"sfreq is {sfreq}. Give the sampling rate in Hz, above zero.")
         times = Axis(float(start_ms), float(sfreq), rows.shape[1]).times
         return cls(pd.DataFrame(rows, columns=times), pd.DataFrame(meta).reset_index(drop=True))
 
+    @classmethod
+    def from_mne(cls, eeg: Any, **options: Any) -> "Recordings":
+        """Responses from MNE objects; `skabr.recordings.from_mne` explains the options."""
+        from skabr.recordings.continuous import from_mne  # which imports this module
+
+        return from_mne(eeg, **options)
+
+    def to_mne(
+        self, kind: Literal["evoked", "epochs"] = "evoked", *, event: str | None = None
+    ) -> Any:
+        """The responses as MNE objects, in volts and seconds. `from_mne` restores their labels.
+
+        Rows whose labels differ only in ``channel`` become the channels of one response.
+
+        Parameters
+        ----------
+        kind : {"evoked", "epochs"}
+            A list with an ``Evoked`` for each response, whose ``nave`` is ``sweeps`` or ``n_kept``;
+            or one ``Epochs`` with an epoch for each, whose ``metadata`` are the labels.
+        event : str, optional
+            The column that gives the comments or the event names; by default ``stimulus`` or
+            ``syllable``.
+        """
+        if kind not in ("evoked", "epochs"):
+            raise InputError(f"kind is {kind!r}. Choose 'evoked' or 'epochs'.")
+        convert = to_evoked if kind == "evoked" else to_epochs
+        return convert(self.waveforms.to_numpy(dtype=float), self.axis, self.meta, event)
+
     @property
     def axis(self) -> Axis:
         axis = axis_from_columns(self.waveforms.columns)
         if axis is None:
             raise InputError(
-                "The columns of the waveforms are not times. Label them in milliseconds, "
-                "or use Recordings.from_array(values, sfreq, start_ms, meta)."
+                "The columns of the waveforms are not times; whole numbers from 0 or 1 count "
+                "samples. Label them in milliseconds, as floats, or use "
+                "Recordings.from_array(values, sfreq, start_ms, meta)."
             )
         return axis
 

@@ -164,22 +164,21 @@ class Epoching:
         """Cut a sweep at each of the rising ``onsets``, reading a block of EEG at a time.
 
         ``read(start, stop)`` gives microvolts. ``breaks`` holds (start, stop) samples of stretches
-        that no sweep may touch.
+        that no sweep may touch. The filter stops at them, so that it does not spread them.
         """
         axis = self.axis(sfreq)
         starts = onsets + axis.samples(axis.start_ms + self.delay_ms)
-        whole = (starts >= 0) & (starts + axis.n_samples <= n_samples)
-        for first, last in breaks:
-            whole &= (starts >= last) | (starts + axis.n_samples <= first)
-        starts = starts[whole]
+        begins, ends = _clear_stretches(starts, n_samples, breaks)
+        whole = (starts >= begins) & (starts + axis.n_samples <= ends)
+        starts, begins, ends = starts[whole], begins[whole], ends[whole]
         _require_sweeps(len(starts), len(onsets), axis)
         band_pass, margin = self._filter(sfreq)
         values = np.empty((len(starts), axis.n_samples))
-        blocks = starts // BLOCK_SAMPLES
-        for block in np.unique(blocks):
-            rows = np.flatnonzero(blocks == block)
-            first = max(0, int(starts[rows[0]]) - margin)
-            stretch = read(first, min(n_samples, int(starts[rows[-1]]) + axis.n_samples + margin))
+        changes = np.flatnonzero(np.diff(starts // BLOCK_SAMPLES) | np.diff(begins))
+        for rows in np.split(np.arange(len(starts)), changes + 1):
+            first = int(max(begins[rows[0]], starts[rows[0]] - margin))
+            last = int(min(ends[rows[0]], starts[rows[-1]] + axis.n_samples + margin))
+            stretch = read(first, last)
             if not np.isfinite(stretch).all():
                 seconds = (first + np.argmin(np.isfinite(stretch))) / sfreq
                 raise InputError(f"The EEG holds NaN or inf at {seconds:g} s. Export it again.")
@@ -205,6 +204,14 @@ class Epoching:
             return np.asarray(passed + level if low is None else passed)
 
         return band_pass, margin
+
+
+def _clear_stretches(starts: Integers, n_samples: int, breaks: Any) -> tuple[Integers, Integers]:
+    """For each start, the end of the breaks that have begun by then, and the next one's start."""
+    firsts, lasts = np.array(sorted(map(tuple, breaks)), dtype=np.int64).reshape(-1, 2).T
+    n_begun = np.searchsorted(firsts, starts, side="right")
+    begins = np.maximum.accumulate(np.append(0, lasts))[n_begun]
+    return begins, np.minimum(np.append(firsts, n_samples)[n_begun], n_samples)
 
 
 def _require_sweeps(n_whole: int, n_triggers: int, axis: Axis) -> None:

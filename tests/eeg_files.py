@@ -183,3 +183,115 @@ WRITERS = {
     "neuroscan": write_neuroscan,
     "gtec": write_gtec,
 }
+
+
+# Small files whose right values can be seen by eye: at 1000 Hz, codes 1 and 2 alternate, and for
+# 10 ms from each trigger Cz is the code in µV and Fz five times that.
+ONSETS = 20 + 40 * np.arange(8)
+CODES = np.tile([1, 2], 4)
+UNFILTERED = {"start_ms": -5, "stop_ms": 20, "low_hz": None, "high_hz": None, "reject_uv": None}
+PULSE = np.repeat([0.0, 1.0, 0.0], [5, 10, 10])
+
+
+def pulses():
+    values = np.zeros((2, 360))
+    for onset, code in zip(ONSETS, CODES, strict=True):
+        values[:, onset : onset + 10] = [[code], [5 * code]]
+    return values
+
+
+def pulse_sweeps():
+    """Channels by samples by sweeps, from -5 ms."""
+    return np.multiply.outer(np.outer([1, 5], PULSE), CODES)
+
+
+def pulse_markers(onsets=ONSETS):
+    return [f"Stimulus,S  {code},{at + 1},1,0" for code, at in zip(CODES, onsets, strict=True)]
+
+
+def pulse_brainvision(folder, content=None, markers=None, channels=None, extra="", **settings):
+    settings = {
+        "DataFile": "a.eeg",
+        "MarkerFile": "a.vmrk",
+        "DataFormat": "BINARY",
+        "DataOrientation": "MULTIPLEXED",
+        "NumberOfChannels": 2,
+        "SamplingInterval": 1000,
+    } | settings
+    binary = settings.pop("BinaryFormat", "IEEE_FLOAT_32")
+    lines = [
+        "Brain Vision Data Exchange Header File Version 1.0\n[Common Infos]",
+        *(f"{key}={value}" for key, value in settings.items()),
+        f"[Binary Infos]\nBinaryFormat={binary}\n{extra}\n[Channel Infos]",
+        *(f"Ch{n}={text}" for n, text in enumerate(channels or ["Cz,,1,µV", "Fz,,1,µV"], 1)),
+    ]
+    (folder / "a.vhdr").write_text("\n".join(lines) + "\n", encoding="utf-8")
+    listed = pulse_markers() if markers is None else markers
+    (folder / "a.vmrk").write_text(
+        "Brain Vision Data Exchange Marker File, Version 1.0\n[Marker Infos]\n"
+        + "".join(f"Mk{n}={text}\n" for n, text in enumerate(listed, 1))
+    )
+    (folder / "a.eeg").write_bytes(content or pulses().T.astype("<f4").tobytes())
+    return folder / "a.vhdr"
+
+
+def pulse_text(folder):
+    rows = zip(["EEG Cz", "Fz"], pulses(), strict=True)
+    text = "".join(f"{name} {' '.join(map(str, row))}\r\n" for name, row in rows)
+    return pulse_brainvision(
+        folder,
+        text.replace(".", ",").encode(),
+        channels=["EEG Cz,,,µV", "Fz,,,µV"],
+        extra="[ASCII Infos]\nDecimalSymbol=,\nSkipColumns=1",
+        DataFormat="ASCII",
+        DataOrientation="VECTORIZED",
+        DataPoints=360,
+    )
+
+
+def pulse_segments(folder, more=(), **settings):
+    starts = 25 * np.arange(8)
+    own = [[f"New Segment,,{at + 1},1,0", f"Time 0,,{at + 6},1,0"] for at in starts]
+    pairs = zip(own, pulse_markers(starts + 5), strict=True)
+    markers = [text for first, last in pairs for text in (*first, last)]
+    settings = {"SegmentationType": "MARKERBASED", "SegmentDataPoints": 25} | settings
+    content = pulse_sweeps().T.astype("<f4").tobytes()
+    return pulse_brainvision(folder, content, [*markers, *more], **settings)
+
+
+def pulse_epochs(folder, more=(), without=(), **changes):
+    """An epoched EEGLAB set. ``more`` holds further events: type, epoch from 0, and time in ms."""
+    from scipy.io import savemat
+
+    own = [(str(code), row, 0) for row, code in enumerate(CODES) if row not in without]
+    events = sorted((25 * row + ms + 6.0, row + 1, text) for text, row, ms in [*own, *more])
+    eeg = {
+        "data": "a.fdt",
+        "nbchan": 2,
+        "pnts": 25,
+        "trials": 8,
+        "srate": 1000,
+        "xmin": -0.005,
+        "xmax": 0.019,
+        "chanlocs": np.rec.fromarrays([["Cz", "Fz"]], names="labels"),
+        "event": np.rec.fromrecords(events, names="latency,epoch,type"),
+    }
+    pulse_sweeps().T.astype("<f4").tofile(folder / "a.fdt")
+    savemat(folder / "a.set", eeg | changes, appendmat=False)
+    return folder / "a.set"
+
+
+def pulse_edf(folder, units=(b"uV", b"uV"), per_uv=(1, 1), labels=("Cz", "Fz"), bits=16):
+    line = np.zeros(360)
+    line[ONSETS] = CODES
+    header = bytearray(edf_header([*labels, "Status"], 1, 1000, bits))
+    top = 2 ** (bits - 2) * STEP_UV
+    for place, (unit, scale) in enumerate(zip(units, per_uv, strict=True)):
+        cells = {96: unit, 104: b"%.7g" % (-top * scale), 112: b"%.7g" % (top * scale)}
+        for field, text in cells.items():
+            struct.pack_into(
+                "8s", header, 256 + 3 * field + 8 * place, text.replace(b"0.000", b".000").ljust(8)
+            )
+    path = folder / ("a.bdf" if bits == 24 else "a.edf")
+    path.write_bytes(header + edf_records(np.vstack([pulses() / STEP_UV, line]), 1000, bits))
+    return path

@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from skabr.recordings.axis import Floats
+from skabr.recordings.continuous.channels import Channel
+from skabr.recordings.continuous.markers import by_code
 from skabr.recordings.continuous.source import (
     MAX_CHANNELS,
     MAX_TRIGGERS,
     Continuous,
-    by_code,
     damaged,
     quietly,
 )
@@ -61,7 +62,7 @@ def open_gtec(path: Path) -> Continuous:
             block = file[_SAMPLES][start:stop]
             return np.asarray(block[:, [channels.index(name) for name in picked]].T, dtype=float)
 
-    return Continuous(_KIND, sfreq, n_samples, channels, read, triggers)
+    return Continuous(_KIND, sfreq, n_samples, list(map(Channel, channels)), read, triggers)
 
 
 def _dataset(file: Any, name: str) -> Any:

@@ -5,6 +5,10 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, Self
 
+import numpy as np
+import pandas as pd
+
+from skabr.recordings.continuous.units import microvolts_in
 from skabr.recordings.errors import InputError
 from skabr.recordings.parameters import require_range
 from skabr.recordings.sweeps import Epoching, require_combination
@@ -31,6 +35,7 @@ class Options:
     trigger_channel: str | None = None
     trigger_mask: int = 0xFFFF
     sample_bits: int | None = None
+    unit: str | None = None
     gain: float = 1.0
     reject_uv: float | None = 35.0
     n_sweeps: int | None = None
@@ -52,6 +57,8 @@ class Options:
         require_combination(self.combine)
         if abs(self.gain) < 1e-12:
             raise InputError("gain is 0. Give the factor by which the samples are too large.")
+        if self.unit is not None and microvolts_in(str(self.unit)) is None:
+            raise InputError(f"unit is {self.unit!r}. It must be V, mV, uV or nV.")
         if self.sample_bits not in (None, 16, 32):
             raise InputError(f"sample_bits is {self.sample_bits!r}. It must be 16 or 32.")
         if self.reject_uv is not None:
@@ -59,6 +66,14 @@ class Options:
         if self.n_sweeps is not None:
             require_range("n_sweeps", self.n_sweeps, 1, 1e9, whole=True)
         self.trigger_map()
+
+    def microvolts_in_unit(self, channel: str) -> float:
+        if (microvolts := microvolts_in(str(self.unit))) is None:
+            raise InputError(
+                f"The header gives no unit of voltage for the channel {channel}. Set unit to uV, "
+                "mV, V or nV, as the recording software was set; most write uV."
+            )
+        return microvolts
 
     def trigger_map(self) -> TriggerMap | None:
         if self.triggers is None:
@@ -92,7 +107,8 @@ def _polarities(stimulus: Any, codes: Any) -> list[tuple[str, int]]:
 
 
 def as_list(value: Any) -> list[Any]:
-    return [] if value is None else list(value) if isinstance(value, list | tuple) else [value]
+    several = isinstance(value, list | tuple | np.ndarray | pd.Index | pd.Series)
+    return [] if value is None else list(value) if several else [value]
 
 
 def trigger_code(label: Any) -> str:

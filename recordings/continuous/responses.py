@@ -9,17 +9,15 @@ from typing import Any
 
 import numpy as np
 
-from skabr.recordings import sweeps
-from skabr.recordings.axis import Axis, Floats
+from skabr.recordings.axis import Axis
 from skabr.recordings.container import Recordings
+from skabr.recordings.continuous.averaging import accepted_sweeps, average, rejection
+from skabr.recordings.continuous.channels import Montage, listing, montages, offered
 from skabr.recordings.continuous.formats import open_source
-from skabr.recordings.continuous.options import EPOCHING, Options, TriggerMap, as_list
-from skabr.recordings.continuous.source import Continuous, Epoched, Source, from_object
+from skabr.recordings.continuous.options import EPOCHING, Options, TriggerMap
+from skabr.recordings.continuous.source import Continuous, Epoched, Source
 from skabr.recordings.errors import DataWarning, InputError
-from skabr.recordings.sweeps import Sweeps
 
-_CHUNK_VALUES = 2**20
-_MOST_LISTED = 40
 _MAX_UNNAMED_STIMULI = 64
 _DOUBTFUL_REJECTED_SHARE = 0.5
 
@@ -36,7 +34,9 @@ def read_continuous(path: str | PathLike[str], **options: Any) -> Recordings:
     subject : str
         By default the file's name. Nothing personal is taken from the header.
     channel : str or list of str
-        The active electrode; a list gives a row for each. By default Cz, or the only channel.
+        The active electrode, or a pair such as ``"Cz-M1"``. A list gives a row for each, all from
+        the same sweeps, and ``"all"`` one for each good EEG channel. By default Cz, or the only
+        EEG channel.
     reference : str or list of str
         Subtracted from the channel; of a list, the mean. By default nothing.
     triggers : dict
@@ -57,6 +57,8 @@ def read_continuous(path: str | PathLike[str], **options: Any) -> Recordings:
         Average only this many clean sweeps, half of each polarity.
     combine : {"sum", "difference", "positive", "negative"}
         As in `skabr.features.AverageSweeps`.
+    unit : {"V", "mV", "uV", "nV"}
+        For channels whose header gives no unit of voltage.
     gain : float
         The samples are divided by this, for a preamplifier that the file does not allow for.
     sample_bits : {16, 32}
@@ -67,103 +69,89 @@ def read_continuous(path: str | PathLike[str], **options: Any) -> Recordings:
     Recordings
         ``meta`` has ``subject``, ``stimulus``, ``channel``, ``n_kept`` and ``n_rejected``.
     """
-    with _naming(path):
+    with naming(path):
         chosen = Options.parse(options)
-        return _responses(open_source(Path(path), chosen), chosen, Path(path).stem)
-
-
-def from_mne(eeg: Any, *, subject: str, **options: Any) -> Recordings:
-    """Responses from an MNE ``Raw``, ``Epochs``, ``Evoked`` or list of ``Evoked``.
-
-    ``Raw`` takes the options of `read_continuous`. The others are taken as already filtered, cut
-    and cleaned: they refuse a band and a span, and sweeps are rejected only if ``reject_uv`` is
-    given. Their ``triggers`` are event names or numbers, or the comments of the averages. The
-    object is left unchanged.
-    """
-    chosen = Options.parse(options)
-    return _responses(from_object(eeg, chosen, f"MNE {type(eeg).__name__}"), chosen, str(subject))
+        source, header = open_source(Path(path), chosen)
+        subject = header.stem if chosen.subject is None else str(chosen.subject)
+        data, doubts = responses(source, chosen, subject)
+    if doubts:
+        warnings.warn(f"{header.stem}: {' '.join(doubts)}", DataWarning, stacklevel=2)
+    through = [] if header == Path(path) else [f"Read through its header, {header.name}."]
+    return Recordings(data.waveforms, data.meta, (*through, *data.notes))
 
 
 def describe_continuous(path: str | PathLike[str], **options: Any) -> list[str]:
     """Sentences on a file's rate, length, channels and triggers. Nothing is averaged."""
-    with _naming(path):
-        source = open_source(Path(path), Options.parse(options))
+    with naming(path):
+        source, _ = open_source(Path(path), Options.parse(options))
     return [
-        _summary(source),
-        f"Channels: {_listing(source.channels)}.",
+        summary(source),
+        f"Channels: {offered(source.channels)}.",
         f"Trigger codes: {_trigger_listing(source)}.",
     ]
 
 
 @contextmanager
-def _naming(place: Any) -> Iterator[None]:
+def naming(place: Any) -> Iterator[None]:
     try:
         yield
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
 
 
-def _responses(source: Source, options: Options, name: str) -> Recordings:
+def plan(source: Source, options: Options) -> tuple[list[Montage], TriggerMap]:
+    """The montages and the stimuli that the options ask of this recording."""
     if isinstance(source, Epoched):
         _refuse_needless(source, options)
-    channels = _channels(source, options.channel, "channel") or _usual_channel(source)
-    reference = _channels(source, options.reference, "reference")
-    if len(reference) == 1 and reference[0] in channels:
-        raise InputError(f"{reference[0]} is both channel and reference. Choose another reference.")
-    stimuli = _stimuli(source, options.trigger_map())
-    subject = name if options.subject is None else str(options.subject)
-    rows, meta, notes = [], [], [_summary(source), _method(source, options, reference)]
-    for channel in channels:
-        for stimulus, codes in stimuli.items():
-            with _naming(f"stimulus {stimulus}"):
-                response, axis, counts = _average(source, [channel, *reference], codes, options)
+    chosen = montages(source.channels, options.channel, options.reference)
+    for channel in (each for montage in chosen for each in montage.channels if not each.has_unit):
+        options.microvolts_in_unit(channel.name)
+    return chosen, _stimuli(source, options.trigger_map())
+
+
+def responses(source: Source, options: Options, subject: str) -> tuple[Recordings, list[str]]:
+    """A row for each montage and stimulus, and the doubts, which are among the notes too."""
+    chosen, stimuli = plan(source, options)
+    averaged = {}
+    for stimulus, codes in stimuli.items():
+        # Damaged samples may overflow; what is not finite is refused further on.
+        with naming(f"stimulus {stimulus}"), np.errstate(all="ignore"):
+            cuts = accepted_sweeps(source, chosen, codes, options)
+            for montage, cut in zip(chosen, cuts, strict=True):
+                averaged[montage, stimulus] = average(source, cut, codes, options.combine)
+                axis = cut.axis
+            del cut  # the sweeps are the largest thing in memory
+    rows, meta, notes = [], [], [summary(source), *method(source, options, chosen)]
+    for montage in chosen:
+        for stimulus in stimuli:
+            response, counts = averaged[montage, stimulus]
             rows.append(response)
-            tally = {key: counts[key] for key in ("n_kept", "n_rejected")}
-            meta.append({"subject": subject, "stimulus": stimulus, "channel": channel, **tally})
-            told = ", ".join(f"{n} {key.removeprefix('n_')}" for key, n in counts.items() if n)
-            notes.append(f"Sweeps of {stimulus} at {channel}: {told}.")
+            labels = {"subject": subject, "stimulus": stimulus, "channel": montage.label}
+            meta.append(labels | {key: counts[key] for key in ("n_kept", "n_rejected")})
+            told = ", ".join(f"{n} {key.removeprefix('n_')}" for key, n in counts.items() if n > 0)
+            notes.append(f"Sweeps of {stimulus} at {montage.label}: {told or 'not stated'}.")
     absent = [stimulus for stimulus in options.trigger_map() or () if stimulus not in stimuli]
     if absent:
         notes.append(f"The recording has no trigger of {', '.join(absent)}.")
-    doubts = list(_doubts(source, options, meta))
-    if doubts:
-        warnings.warn(f"{name}: {' '.join(doubts)}", DataWarning, stacklevel=3)
+    doubts = [*doubts_about(source, options, chosen, stimuli), *_many_rejected(options, meta)]
     data = Recordings.from_array(rows, axis.sfreq, axis.start_ms, meta)
-    return Recordings(data.waveforms, data.meta, (*notes, *doubts))
+    return Recordings(data.waveforms, data.meta, (*notes, *doubts)), doubts
 
 
 def _refuse_needless(source: Epoched, options: Options) -> None:
     needless = set(EPOCHING) - {"delay_ms"}
+    if source.takes_span:
+        needless -= {"start_ms", "stop_ms"}
     if source.n_averaged is not None:
         needless |= {"reject_uv", "n_sweeps"}
+    values = vars(options) | vars(options.epoching)
     for option in sorted(needless.intersection(options.given)):
-        raise InputError(
-            f"{option} does not apply to EEG that is already "
-            f"{'cut into sweeps' if source.n_averaged is None else 'averaged'}. Leave it out; "
-            "BandPass and Crop can follow."
-        )
-
-
-def _channels(source: Source, wanted: Any, option: str) -> list[str]:
-    found = []
-    for name in (str(name).strip() for name in as_list(wanted)):
-        alike = [channel for channel in source.channels if channel.casefold() == name.casefold()]
-        if name not in source.channels and len(alike) != 1:
+        if values[option] is not None:
             raise InputError(
-                f"There is no channel {name!r}. Set {option} from: {_listing(source.channels)}."
+                f"{option} does not apply to EEG that is already "
+                f"{'cut into sweeps' if source.n_averaged is None else 'averaged'}. Leave it out; "
+                "BandPass and Crop can follow."
             )
-        found.append(name if name in source.channels else alike[0])
-    return list(dict.fromkeys(found))
-
-
-def _usual_channel(source: Source) -> list[str]:
-    vertex = [name for name in source.channels if name.casefold() in ("cz", "eeg cz")]
-    usual = vertex or source.channels
-    if len(usual) != 1:
-        raise InputError(
-            f"There is no single channel Cz. Set channel from: {_listing(source.channels)}."
-        )
-    return usual
 
 
 def _stimuli(source: Source, named: TriggerMap | None) -> TriggerMap:
@@ -185,65 +173,47 @@ def _stimuli(source: Source, named: TriggerMap | None) -> TriggerMap:
     return present
 
 
-def _average(
-    source: Source, channels: list[str], codes: dict[str, int], options: Options
-) -> tuple[Floats, Axis, dict[str, int]]:
-    """One response; its sweeps, the largest thing in memory, do not outlive the call."""
-    found = [
-        (source.triggers[code], sign) for code, sign in codes.items() if code in source.triggers
-    ]
-    places = np.concatenate([at for at, _ in found])
-    order = np.argsort(places, kind="stable")
-    polarities = np.concatenate([np.full(len(at), sign) for at, sign in found])[order]
-    places = places[order]
-
-    def derived(values: Floats) -> Floats:
-        against = values[1:].mean(axis=0) if len(values) > 1 else 0
-        return np.asarray((values[0] - against) / options.gain)
-
+def doubts_about(
+    source: Source, options: Options, chosen: list[Montage], stimuli: TriggerMap
+) -> Iterator[str]:
+    used = list(dict.fromkeys(channel for montage in chosen for channel in montage.channels))
+    if bad := [channel.name for channel in used if channel.is_bad]:
+        yield f"Channels that are marked bad were used, as asked: {listing(bad)}."
+    if options.channel is None and len(source.channels) > 1 and chosen[0].label.lower() != "cz":
+        yield f"There is no Cz, so the only EEG channel, {chosen[0].label}, was taken: set channel."
+    if mixed := [montage.label for montage in chosen if montage.mixes_references]:
+        yield f"{listing(mixed)}: channels recorded against different references were subtracted."
+    if options.unit is not None and all(channel.has_unit for channel in used):
+        yield "unit was ignored, as the file has its own. To correct that one, set gain."
     if isinstance(source, Continuous):
-        step = _CHUNK_VALUES // len(channels)
-
-        def read(start: int, stop: int) -> Floats:
-            chunks = (
-                source.read(channels, at, min(at + step, stop)) for at in range(start, stop, step)
-            )
-            return np.concatenate([derived(chunk) for chunk in chunks])
-
-        cut = options.epoching.cut(
-            read, source.n_samples, source.sfreq, places, polarities, source.breaks
-        )
-    else:
-        axis = Axis(source.start_ms - options.epoching.delay_ms, source.sfreq, source.n_samples)
-        cut = Sweeps(derived(source.read(channels))[places], axis, polarities)
-    if (reject_uv := _rejection(source, options)) is not None:
-        cut = sweeps.reject(cut, reject_uv)
-    if options.n_sweeps is not None:
-        cut = sweeps.limit(cut, options.n_sweeps)
-    counts = cut.counts
-    if isinstance(source, Epoched) and source.n_averaged is not None:
-        counts["n_kept"] = int(source.n_averaged[places].sum())
-    return sweeps.average(cut, options.combine), cut.axis, counts
-
-
-def _rejection(source: Source, options: Options) -> float | None:
-    asked = isinstance(source, Continuous) or "reject_uv" in options.given
-    return options.reject_uv if asked else None
-
-
-def _doubts(source: Source, options: Options, meta: list[dict[str, Any]]) -> Iterator[str]:
-    if isinstance(source, Continuous):
-        if source.kind == "BDF" and "reference" not in options.given:
+        unreferenced = not all(montage.references for montage in chosen)
+        if source.kind == "BDF" and unreferenced and "reference" not in options.given:
             yield "BioSemi records without a reference: set reference, or null if one was applied."
-        if options.triggers is None and len({row["stimulus"] for row in meta}) > 1:
+        if options.triggers is None and len(stimuli) > 1:
             yield "Each trigger code was averaged alone: set triggers to pair the polarities."
-    for row in meta:
+        return
+    yield from source.doubts
+    rows = np.concatenate(
+        [
+            np.unique(np.concatenate([source.triggers[c] for c in codes if c in source.triggers]))
+            for codes in stimuli.values()
+        ]
+    )
+    if shared := np.count_nonzero(np.bincount(rows) > 1):
+        yield (
+            f"{shared} sweeps have several events at time zero and count for each. "
+            "Set triggers to the events that are stimuli."
+        )
+
+
+def _many_rejected(options: Options, meta: list[dict[str, Any]]) -> Iterator[str]:
+    for row in {row["stimulus"]: row for row in meta}.values():
         total = row["n_kept"] + row["n_rejected"]
         if options.n_sweeps is None and row["n_rejected"] > _DOUBTFUL_REJECTED_SHARE * total:
             yield f"{row['n_rejected']} of {total} sweeps of {row['stimulus']} were rejected."
 
 
-def _summary(source: Source) -> str:
+def summary(source: Source) -> str:
     if isinstance(source, Continuous):
         length = f"{source.n_samples:,} samples ({source.n_samples / source.sfreq:.1f} s)"
         return f"Continuous EEG ({source.kind}): {length} at {source.sfreq:g} Hz."
@@ -251,22 +221,27 @@ def _summary(source: Source) -> str:
     return f"{what} ({source.kind}): {Axis(source.start_ms, source.sfreq, source.n_samples)}."
 
 
-def _method(source: Source, options: Options, reference: list[str]) -> str:
-    steps = [f"Reference: {' and '.join(reference) or 'as recorded'}"]
+def method(source: Source, options: Options, chosen: list[Montage]) -> Iterator[str]:
+    against = (" and ".join(each.name for each in montage.references) for montage in chosen)
+    steps = [f"Reference: {', '.join(dict.fromkeys(text or 'as recorded' for text in against))}"]
     if isinstance(source, Continuous):
         low, high = options.epoching.band(source.sfreq)
         steps.append(f"zero-phase band {low or 0:g} to {high or source.sfreq / 2:g} Hz")
     steps.append(f"earphone delay {options.epoching.delay_ms:g} ms")
-    if (reject_uv := _rejection(source, options)) is not None:
+    if (reject_uv := rejection(source, options)) is not None:
         steps.append(f"sweeps beyond ±{reject_uv:g} µV rejected")
-    return f"{'; '.join(steps)}; polarities: {options.combine}."
+    yield f"{'; '.join(steps)}; polarities: {options.combine}."
+    for montage in (each for each in chosen if each.label != each.active.name):
+        less = " and ".join(each.name for each in montage.references)
+        yield f"{montage.label} is the file's {montage.active.name}{less and f' less {less}'}."
+    if len(chosen) > 1:
+        yield "All channels have the same sweeps: one left out of any is left out of all."
+    if options.channel == "all" and (bad := [each.name for each in source.channels if each.is_bad]):
+        yield f"Marked bad and left out: {listing(bad)}."
+    if isinstance(source, Epoched) and any(map(len, source.marked.values())):
+        yield "Sweeps that the file marks as bad count as rejected."
 
 
 def _trigger_listing(source: Source) -> str:
     shown = (item for item in source.triggers.items() if item[0] not in source.unlisted)
-    return _listing([f"{code} ({len(at)} times)" for code, at in shown])
-
-
-def _listing(names: list[str]) -> str:
-    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
-    return ", ".join(names[:_MOST_LISTED]) + more or "none"
+    return listing([f"{code} ({len(at)} times)" for code, at in shown])

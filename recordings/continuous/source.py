@@ -9,7 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from skabr.recordings.axis import Floats
+from skabr.recordings.axis import Axis, Floats
+from skabr.recordings.continuous.channels import Channel
+from skabr.recordings.continuous.markers import Break, Marker, by_code, is_bad, sort_markers
 from skabr.recordings.continuous.options import Options, trigger_code
 from skabr.recordings.errors import InputError
 from skabr.recordings.sweeps import BLOCK_SAMPLES, Integers
@@ -18,8 +20,9 @@ MAX_CHANNELS = 4096
 MAX_TRIGGERS = 5_000_000
 _MAX_SAMPLES = 2**33
 _MNE_VOLTS = 107
-_BAD_STRETCH = re.compile(r"bad(?![a-z])", re.IGNORECASE)
-_JOIN = re.compile(r"edge |boundary|new segment", re.IGNORECASE)
+_EEG_TYPES = ("eeg", "seeg", "ecog", "dbs")
+# A sound recording may have a marker or two from the moment it was stopped.
+_MOST_LATE_MARKERS = 2
 
 
 @dataclass(frozen=True)
@@ -29,10 +32,10 @@ class Continuous:
     kind: str
     sfreq: float
     n_samples: int
-    channels: list[str]
+    channels: list[Channel]
     read: Callable[[list[str], int, int], Floats]
     triggers: dict[str, Integers]
-    breaks: list[tuple[int, int]] = field(default_factory=list)
+    breaks: list[Break] = field(default_factory=list)
     # Codes that are used only if the user names them, and are never shown.
     unlisted: frozenset[str] = frozenset()
 
@@ -43,21 +46,30 @@ class Continuous:
 
 @dataclass(frozen=True)
 class Epoched:
-    """``read(channels)`` gives microvolts of shape (channels, sweeps, samples).
+    """``read(channels, rows)`` gives microvolts of shape (channels, sweeps, samples).
 
-    ``triggers`` holds each code's rows. Where the rows are averages already, ``n_averaged`` holds
-    the number of sweeps in each.
+    ``triggers`` holds each code's rows, and ``marked`` the rows that are bad in a channel, or under
+    ``None`` in all. Where the rows are averages already, ``n_averaged`` holds the number of sweeps
+    in each, or 0 if it is unknown.
     """
 
     kind: str
     sfreq: float
     n_samples: int
-    channels: list[str]
-    read: Callable[[list[str]], Floats]
+    channels: list[Channel]
+    read: Callable[[list[str], Integers], Floats]
     triggers: dict[str, Integers]
     start_ms: float
     n_averaged: Integers | None = None
     unlisted: frozenset[str] = frozenset()
+    marked: dict[str | None, Integers] = field(default_factory=dict)
+    doubts: tuple[str, ...] = ()
+    # Whether the reader has applied start_ms and stop_ms.
+    takes_span: bool = False
+
+    def __post_init__(self) -> None:
+        if not (1 <= self.sfreq <= 1e6 and self.n_samples >= 2 and abs(self.start_ms) <= 1e7):
+            raise damaged(f"it claims {self.n_samples} samples at {self.sfreq:g} Hz")
 
 
 Source = Continuous | Epoched
@@ -79,21 +91,37 @@ def quietly(kind: str) -> Iterator[None]:
         except Exception as error:
             raise damaged(f"it cannot be read as {kind} ({type(error).__name__})") from None
     omitted = re.findall(r"Omitted (\d+) annotation", " ".join(str(w.message) for w in caught))
-    # A sound recording may have a marker or two from the moment it was stopped.
-    if sum(map(int, omitted)) > 2:
+    if sum(map(int, omitted)) > _MOST_LATE_MARKERS:
         raise damaged("it has triggers beyond its last sample")
 
 
-def by_code(codes: Any, places: Any) -> dict[str, Integers]:
-    """The sorted, distinct ``places`` of each code, with numbers in their natural order."""
-    labels, which = np.unique(codes, return_inverse=True)
-    order = np.argsort(which, kind="stable")
-    groups = np.split(np.asarray(places, dtype=np.int64)[order], np.cumsum(np.bincount(which))[:-1])
-    found: dict[str, Integers] = {}
-    for label, group in zip(labels, groups, strict=False):
-        code = trigger_code(label)
-        found[code] = np.union1d(found.get(code, group), group)
-    return dict(sorted(found.items(), key=lambda item: (len(item[0]) * item[0].isdigit(), item[0])))
+@contextmanager
+def opening_in_mne() -> Iterator[Any]:
+    """MNE, with its warnings on so that `quietly` sees them, and its log of them muted."""
+    import mne
+
+    with mne.use_log_level("warning"), mne.utils.catch_logging():
+        yield mne
+
+
+def require_channels(n_channels: int) -> None:
+    if not 1 <= n_channels <= MAX_CHANNELS:
+        raise damaged(f"it claims {n_channels} channels, and the limit is {MAX_CHANNELS}")
+
+
+def require_markers_inside(markers: list[Marker], n_samples: int) -> None:
+    if len(markers) > MAX_TRIGGERS:
+        raise damaged(f"it claims over {MAX_TRIGGERS:,} triggers")
+    if sum(not -1 <= marker.start <= n_samples for marker in markers) > _MOST_LATE_MARKERS:
+        raise damaged("it has triggers beyond its last sample")
+    if any(abs(marker.start) + abs(marker.length) > 2 * _MAX_SAMPLES for marker in markers):
+        raise damaged("a marker has an absurd position")
+
+
+def first_time_ms(seconds: float, sfreq: float) -> float:
+    """Files keep this time in single precision, which moves it slightly off its sample."""
+    samples = float(seconds) * sfreq
+    return 1e3 * (round(samples) if abs(samples - round(samples)) < 1e-3 else samples) / sfreq
 
 
 def from_object(eeg: Any, options: Options, kind: str) -> Source:
@@ -101,7 +129,7 @@ def from_object(eeg: Any, options: Options, kind: str) -> Source:
     import mne
 
     if isinstance(eeg, mne.io.BaseRaw):
-        return _from_raw(eeg, options, kind)
+        return from_raw(eeg, options, kind)
     if isinstance(eeg, mne.BaseEpochs):
         return _from_epochs(eeg, kind)
     averages = list(eeg) if isinstance(eeg, list | tuple) else [eeg]
@@ -112,9 +140,17 @@ def from_object(eeg: Any, options: Options, kind: str) -> Source:
     )
 
 
-def _voltage_channels(eeg: Any) -> list[str]:
-    described = zip(eeg.info["chs"], eeg.get_channel_types(), strict=True)
-    return [ch["ch_name"] for ch, kind in described if ch["unit"] == _MNE_VOLTS and kind != "stim"]
+def _channels(eeg: Any, bads: Any) -> list[Channel]:
+    channels = []
+    for described, kind in zip(eeg.info["chs"], eeg.get_channel_types(), strict=True):
+        name, in_volts = described["ch_name"], described["unit"] == _MNE_VOLTS
+        fault = (
+            f"is of MNE's type {kind}, not in volts. If it is EEG, say so with set_channel_types"
+        )
+        if kind != "stim":
+            is_eeg = in_volts and kind in _EEG_TYPES
+            channels.append(Channel(name, is_eeg, name in bads, fault=None if in_volts else fault))
+    return channels
 
 
 def _positions(eeg: Any, channels: list[str]) -> list[int]:
@@ -122,36 +158,30 @@ def _positions(eeg: Any, channels: list[str]) -> list[int]:
     return [eeg.ch_names.index(name) for name in channels]
 
 
-def _from_raw(raw: Any, options: Options, kind: str) -> Continuous:
+def from_raw(raw: Any, options: Options, kind: str) -> Continuous:
     def read(channels: list[str], start: int, stop: int) -> Floats:
         with quietly(kind):
             volts = raw.get_data(_positions(raw, channels), start, stop, verbose="error")
             return np.asarray(1e6 * volts, dtype=float)
 
     sfreq, n_samples = float(raw.info["sfreq"]), int(raw.n_times)
-    source = Continuous(kind, sfreq, n_samples, _voltage_channels(raw), read, {})
+    source = Continuous(kind, sfreq, n_samples, _channels(raw, raw.info["bads"]), read, {})
     read(raw.ch_names[:1], n_samples - 1, n_samples)  # a truncated file fails here, and at once
 
     notes = raw.annotations
     starts = np.round((notes.onset - raw.first_time) * sfreq).astype(np.int64)
-    labels = np.array(notes.description.tolist(), dtype=str)
-    bad = np.array([bool(_BAD_STRETCH.match(label)) for label in labels], dtype=bool)
-    joins = np.array([bool(_JOIN.match(label)) for label in labels], dtype=bool)
-    stops = starts + np.ceil(np.where(bad, notes.duration, 0) * sfreq).astype(np.int64)
-    breaks = list(zip(starts[bad | joins].tolist(), stops[bad | joins].tolist(), strict=True))
-
-    marked = by_code(labels[~(bad | joins)], starts[~(bad | joins)])
-    # Text that occurs once or twice is a comment, which may name the patient.
-    unlisted = {code for code, at in marked.items() if len(at) < 3 and not _is_code(code)}
+    lengths = np.ceil(np.nan_to_num(notes.duration) * sfreq - 1e-6).astype(np.int64)
+    described = zip(notes.description, starts, lengths, notes.ch_names, strict=True)
+    found = sort_markers(
+        [
+            Marker(str(text), int(start), int(length), channel)
+            for text, start, length, channels in described
+            for channel in channels or [None]
+        ]
+    )
     pulses, resting = _pulses(raw, read, options)
-    triggers = marked | pulses
-    if resting not in marked:
-        unlisted.add(resting)
-    return replace(source, triggers=triggers, breaks=breaks, unlisted=frozenset(unlisted))
-
-
-def _is_code(text: str) -> bool:
-    return text.isdigit() and len(text) <= 3
+    unlisted = found.unlisted if resting in found.triggers else found.unlisted | {resting}
+    return replace(source, triggers=found.triggers | pulses, breaks=found.breaks, unlisted=unlisted)
 
 
 def _pulses(
@@ -195,46 +225,80 @@ def _pulses(
     return by_code(code[pulse], at[pulse]), "0" if rests_at_zero else str(resting)
 
 
-def _from_epochs(epochs: Any, kind: str) -> Epoched:
-    with quietly(kind):
-        # Reading lazy epochs drops the bad ones, which must not happen to the caller's object.
+def loaded_epochs(epochs: Any) -> Any:
+    """Reading lazy epochs drops the bad ones, which must not happen to the caller's object."""
+    with quietly("MNE Epochs"):
         loaded = epochs if epochs.preload else epochs.copy().drop_bad(verbose="error")
+    if not len(loaded.events):
+        raise InputError("All the epochs were dropped. Look at their drop_log.")
+    return loaded
 
-    def read(channels: list[str]) -> Floats:
+
+def _from_epochs(epochs: Any, kind: str) -> Epoched:
+    loaded = loaded_epochs(epochs)
+
+    def read(channels: list[str], rows: Integers) -> Floats:
         with quietly(kind):
-            volts = loaded.get_data(_positions(loaded, channels), verbose="error")
+            volts = loaded.get_data(_positions(loaded, channels), item=rows, verbose="error")
             return np.asarray(1e6 * volts.swapaxes(0, 1), dtype=float)
 
     numbers, rows = loaded.events[:, 2], np.arange(len(loaded.events))
     names = {number: name for name, number in loaded.event_id.items()}
     named, numbered = by_code([names[number] for number in numbers], rows), by_code(numbers, rows)
-    sfreq, times = float(loaded.info["sfreq"]), loaded.times
-    channels, aliases = _voltage_channels(loaded), frozenset(numbered.keys() - named.keys())
+    sfreq = float(loaded.info["sfreq"])
     return Epoched(
-        kind, sfreq, len(times), channels, read, numbered | named, 1e3 * times[0], unlisted=aliases
+        kind,
+        sfreq,
+        len(loaded.times),
+        _channels(loaded, loaded.info["bads"]),
+        read,
+        numbered | named,
+        first_time_ms(loaded.times[0], sfreq),
+        unlisted=frozenset(numbered.keys() - named.keys()),
+        doubts=_kept_though_bad(loaded),
     )
 
 
-def _from_evoked(averages: list[Any], kind: str) -> Epoched:
-    first = averages[0]
-    for other in averages[1:]:
-        if other.ch_names != first.ch_names or not np.array_equal(other.times, first.times):
-            raise InputError("The averages differ in channels or times. Read them one at a time.")
+def _kept_though_bad(epochs: Any) -> tuple[str, ...]:
+    """MNE drops such epochs unless told not to, so they are left in."""
+    notes = epochs.annotations
+    if notes is None or not any(is_bad(str(text), 0) for text in set(notes.description)):
+        return ()
+    touched = epochs.get_annotations_per_epoch()
+    count = sum(any(is_bad(str(note[2]), 0) for note in each) for each in touched)
+    doubt = f"Epochs that touch a stretch marked bad and were not dropped in MNE: {count}."
+    return (doubt,) if count else ()
 
-    def read(channels: list[str]) -> Floats:
+
+def _from_evoked(evoked: list[Any], kind: str) -> Epoched:
+    averages = [each for each in evoked if each.kind == "average"]
+    if not averages:
+        raise InputError("It holds standard errors, not averages. Give the averages.")
+    first = averages[0]
+    axis, *others = (
+        Axis(first_time_ms(each.times[0], each.info["sfreq"]), each.info["sfreq"], len(each.times))
+        for each in averages
+    )
+    if not all(map(axis.matches, others)) or any(e.ch_names != first.ch_names for e in averages):
+        raise InputError("The averages differ in channels or times. Read them one at a time.")
+
+    def read(channels: list[str], rows: Integers) -> Floats:
         picked = _positions(first, channels)
-        return 1e6 * np.stack([average.data[picked] for average in averages], axis=1, dtype=float)
+        return 1e6 * np.stack([averages[row].data[picked] for row in rows], axis=1, dtype=float)
 
     names = [average.comment or "average" for average in averages]
     if len(set(map(trigger_code, names))) < len(names):
-        raise InputError("Several averages have the same comment. Give each its own name.")
+        raise InputError(
+            "Several averages have the same comment. Give each its own name or, if they are "
+            "different people's, give a list of subjects."
+        )
     return Epoched(
         kind,
-        float(first.info["sfreq"]),
-        len(first.times),
-        _voltage_channels(first),
+        float(axis.sfreq),
+        axis.n_samples,
+        _channels(first, {name for average in averages for name in average.info["bads"]}),
         read,
         by_code(names, np.arange(len(names))),
-        start_ms=1e3 * first.times[0],
-        n_averaged=np.array([average.nave for average in averages], dtype=np.int64),
+        axis.start_ms,
+        n_averaged=np.array([round(average.nave) for average in averages], dtype=np.int64),
     )

@@ -1,0 +1,284 @@
+"""MNE objects of one or many subjects as responses, with their labels."""
+
+import re
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skabr.recordings.container import Recordings
+from skabr.recordings.continuous.averaging import accepted_sweeps, occurrences
+from skabr.recordings.continuous.options import Options, as_list
+from skabr.recordings.continuous.responses import (
+    doubts_about,
+    method,
+    naming,
+    plan,
+    responses,
+    summary,
+)
+from skabr.recordings.continuous.source import Continuous, Epoched, from_object, loaded_epochs
+from skabr.recordings.errors import DataWarning, InputError
+from skabr.recordings.mne_export import stored_labels
+from skabr.recordings.sweeps import Integers
+from skabr.recordings.wording import listed, nearest
+
+_COUNTS = ("sweeps", "n_kept", "n_rejected")
+_PERSONAL = re.compile(
+    r"(first|middle|last|full|family|given|sur|patient|subject|participant)?name|.*birth.*|dob"
+    r"|hisid|mrn|patient(id|number)|address|e?mail|(tele)?phone"
+)
+
+# Responses, and the doubts about them.
+Part = tuple[Recordings, list[str]]
+
+
+def from_mne(
+    eeg: Any, *, subject: Any = None, average: bool | None = None, by: Any = None, **options: Any
+) -> Recordings:
+    """Responses from MNE objects, in microvolts and milliseconds. The objects are left unchanged.
+
+    ``Epochs`` and ``Evoked`` are taken as already filtered, cut and cleaned: they refuse a band and
+    a span, and sweeps are rejected only if ``reject_uv`` is given. Their ``triggers`` are event
+    names or numbers, or the comments of the averages. Nothing personal is taken from ``info``.
+
+    Parameters
+    ----------
+    eeg : Raw, Epochs, Evoked, a list of them, or a dict of these by subject
+    subject : str or list of str
+        One for all the objects, or one for each. Not needed for a dict, for ``Epochs`` whose
+        metadata have a column ``subject``, or for what `Recordings.to_mne` made.
+    average : bool, optional
+        ``False`` gives a row for each sweep of ``Epochs``. By default they are averaged for each
+        subject and stimulus, unless `Recordings.to_mne` made them.
+    by : str or list of str
+        Columns of the metadata of ``Epochs`` whose values are averaged apart, such as ``"level"``.
+    **options
+        Those of raw EEG, such as ``channel``, ``reference`` and ``triggers``.
+
+    Returns
+    -------
+    Recordings
+        ``meta`` has ``subject``, ``stimulus``, ``channel``, ``n_kept`` and ``n_rejected``. From
+        ``Epochs`` and ``Evoked`` it also has ``sweeps``, which is MNE's ``nave``, and the columns
+        of the metadata that have one value in each response.
+    """
+    chosen = Options.parse(options)
+    parts, doubts = [], []
+    for name, one in _by_subject(eeg, subject, chosen):
+        for data, found in _parts(one, name, average, as_list(by), chosen):
+            parts.append(data)
+            doubts += [f"{data.meta['subject'].iloc[0]}: {' '.join(found)}"] if found else []
+    joined = _joined(parts)
+    if doubts:
+        warnings.warn(" ".join(dict.fromkeys(doubts)), DataWarning, stacklevel=2)
+    return joined
+
+
+def _by_subject(eeg: Any, subject: Any, options: Options) -> list[tuple[str | None, Any]]:
+    """Each object with its subject. Averages whose polarities may be paired stay in a list."""
+    import mne
+
+    if isinstance(eeg, Mapping):
+        if subject is not None:
+            raise InputError("The keys of the dict name the subjects. Leave subject out.")
+        eeg, subject = list(eeg.values()), list(eeg)
+    items = list(eeg) if isinstance(eeg, list | tuple) else [eeg]
+    one_for_all = not isinstance(subject, list | tuple | np.ndarray | pd.Index | pd.Series)
+    names = [subject] * len(items) if one_for_all else list(subject)
+    if len(names) != len(items):
+        raise InputError(
+            f"There are {len(items)} objects and {len(names)} subjects. Give one each."
+        )
+    groups: dict[Any, tuple[str | None, list[Any]]] = {}
+    pairs = [
+        (name, one)
+        for name, item in zip(names, items, strict=True)
+        for one in (item if isinstance(item, list | tuple) else [item])
+    ]
+    for place, (name, one) in enumerate(pairs):
+        if not isinstance(one, mne.io.BaseRaw | mne.BaseEpochs | mne.Evoked):
+            raise InputError(
+                f"A {type(one).__name__} is not MNE data. Give a Raw, Epochs or Evoked, or a list "
+                "of them; for a file, use read."
+            )
+        is_average = isinstance(one, mne.Evoked)
+        labels = _labels_of_average(one) if is_average else {}
+        name = labels.get("subject") if name is None else name
+        name = None if name is None or pd.isna(name) or not str(name).strip() else str(name)
+        together = is_average and (options.triggers is not None or (one_for_all and not labels))
+        # A comment that a subject has twice is refused further on, as two averages in one list.
+        key = name if together else (name, one.comment) if labels and one_for_all else place
+        groups.setdefault(key, (name, []))[1].append(one)
+    if not groups:
+        raise InputError("There is no MNE data in it. Give at least one Raw, Epochs or Evoked.")
+    return [
+        (name, each if isinstance(each[0], mne.Evoked) else each[0])
+        for name, each in groups.values()
+    ]
+
+
+def _labels_of_average(evoked: Any) -> dict[str, Any]:
+    stored = stored_labels(evoked)
+    return dict(stored["labels"].get(evoked.comment, {})) if stored else {}
+
+
+def _parts(
+    eeg: Any, subject: str | None, average: bool | None, by: list[str], options: Options
+) -> Iterator[Part]:
+    import mne
+
+    is_epochs = isinstance(eeg, mne.BaseEpochs)
+    if not is_epochs and (by or (average is False and not isinstance(eeg, list))):
+        raise InputError("by and average=False need Epochs. Cut the EEG with mne.Epochs first.")
+    first = eeg[0] if isinstance(eeg, list) else eeg
+    stored = stored_labels(first)
+    if stored and options.channel is None:
+        options = replace(options, channel="all")
+    notes: list[str] = []
+    if is_epochs:
+        eeg = loaded_epochs(eeg)
+        labels, notes = _metadata(eeg, ours=bool(stored))
+    else:
+        averages = [each for each in eeg if each.kind == "average"] if isinstance(eeg, list) else []
+        labels = pd.DataFrame([_labels_of_average(each) for each in averages] or [{}])
+        labels = labels.drop(
+            columns=[] if options.triggers is None else list(_COUNTS), errors="ignore"
+        )
+    labels = _with_subject(labels, subject, overrule=not is_epochs)
+    for name in (name for name in by if name not in labels):
+        raise InputError(f"The metadata have no column {name!r}. {nearest(name, map(str, labels))}")
+    with naming(listed(labels["subject"].unique(), most=3)):
+        source = from_object(eeg, options, f"MNE {type(first).__name__}")
+        if isinstance(source, Continuous):
+            parts = [responses(source, options, labels["subject"].iloc[0])]
+        elif is_epochs and (average is False or (average is None and stored and not by)):
+            parts = [_single_sweeps(source, labels, options)]
+        else:
+            groups = labels.groupby(["subject", *by], sort=False, dropna=False, observed=True)
+            rows = sorted(groups.indices.values(), key=min)
+            parts = [_averages(source, labels, np.asarray(each), options) for each in rows]
+    for data, doubts in parts:
+        meta = data.meta
+        if stored and options.triggers is None and not (is_epochs and (average or by)):
+            meta = _as_exported(meta, stored["columns"], labels, len(first.ch_names))
+        yield Recordings(data.waveforms, meta, (*data.notes, *notes)), doubts
+
+
+def _as_exported(
+    meta: pd.DataFrame, columns: list[str], labels: pd.DataFrame, n_channels: int
+) -> pd.DataFrame:
+    """The columns that went into `Recordings.to_mne`, and any that were added since."""
+    if not all(name in labels or name == "channel" for name in columns):
+        return meta
+    wanted = [*columns, *labels, *(["channel"] if n_channels > 1 else [])]
+    return meta[[name for name in dict.fromkeys(wanted) if name in meta]]
+
+
+def _metadata(epochs: Any, ours: bool) -> tuple[pd.DataFrame, list[str]]:
+    if epochs.metadata is None:
+        return pd.DataFrame(index=range(len(epochs.events))), []
+    labels = epochs.metadata.reset_index(drop=True)
+    personal = [
+        name
+        for name in labels
+        if not ours and _PERSONAL.fullmatch(re.sub(r"[\W_]", "", str(name).lower()))
+    ]
+    notes = [f"Metadata left out as personal: {listed(personal)}."] if personal else []
+    return labels.drop(columns=personal), notes
+
+
+def _with_subject(labels: pd.DataFrame, subject: str | None, overrule: bool) -> pd.DataFrame:
+    if subject is not None:
+        if not overrule and "subject" in labels and labels["subject"].nunique() > 1:
+            raise InputError(
+                f"The metadata name {labels['subject'].nunique()} subjects, who would all become "
+                f"{subject}. Leave subject out."
+            )
+        return labels.assign(subject=subject)
+    if "subject" not in labels or labels["subject"].isna().any():
+        raise InputError(
+            "Nothing names the subject, and no name is taken from a header. Give subject='s01', a "
+            "list with one for each object, or Epochs whose metadata have a full column 'subject'."
+        )
+    return labels.assign(subject=labels["subject"].astype(str))
+
+
+def _averages(source: Epoched, labels: pd.DataFrame, rows: Integers, options: Options) -> Part:
+    """The responses of some rows, with the labels that all the sweeps of each have in common."""
+    triggers = {code: np.intersect1d(at, rows) for code, at in source.triggers.items()}
+    source = replace(source, triggers={code: at for code, at in triggers.items() if len(at)})
+    data, doubts = responses(source, options, labels["subject"].iloc[rows[0]])
+    stimuli = plan(source, options)[1]
+    places = {name: occurrences(source, codes)[0] for name, codes in stimuli.items()}
+    meta = data.meta.assign(sweeps=data.meta["n_kept"])
+    own = ["channel", *(_COUNTS if source.n_averaged is None else ())]
+    own += [] if options.triggers is None else ["stimulus"]
+    varying = []
+    for name in (name for name in labels if name not in own):
+        if all(
+            labels[name].iloc[at].astype(str).nunique(dropna=False) == 1 for at in places.values()
+        ):
+            firsts = [places[stimulus][0] for stimulus in data.meta["stimulus"]]
+            meta[name] = labels[name].iloc[firsts].reset_index(drop=True)
+        else:
+            varying.append(name)
+    meta = _keeping_events(meta, data.meta["stimulus"])
+    note = f"Sweeps that differ in {listed(varying)} were averaged together; by keeps them apart."
+    return Recordings(data.waveforms, meta, (*data.notes, *[note] * bool(varying))), doubts
+
+
+def _keeping_events(meta: pd.DataFrame, events: pd.Series) -> pd.DataFrame:
+    """Where the metadata have a ``stimulus`` of their own, the event names become ``event``."""
+    same = (meta["stimulus"].astype(str) == events).all()
+    return meta if same or "event" in meta else meta.assign(event=events)
+
+
+def _single_sweeps(source: Epoched, labels: pd.DataFrame, options: Options) -> Part:
+    """A row for each accepted sweep and montage, in the order of the sweeps."""
+    if "combine" in options.given:
+        raise InputError("combine needs averages. Leave it out, or set average=True.")
+    montages, stimuli = plan(source, options)
+    values, tables = [], []
+    for stimulus, codes in stimuli.items():
+        places = occurrences(source, codes)[0]
+        cuts = accepted_sweeps(source, montages, codes, options)
+        for montage, cut in zip(montages, cuts, strict=True):
+            own = {"stimulus": stimulus, "channel": montage.label, "sweeps": 1}
+            table = pd.DataFrame(own, index=places[cut.kept])
+            if -1 in codes.values():
+                table["polarity"] = np.where(cut.polarities[cut.kept] > 0, "positive", "negative")
+            values.append(cut.values[cut.kept])
+            tables.append(table)
+    meta = pd.concat(tables)
+    order = np.argsort(meta.index, kind="stable")
+    given = labels.iloc[meta.index[order]].reset_index(drop=True)
+    meta = meta.iloc[order].reset_index(drop=True)
+    events = meta["stimulus"].copy()
+    ours = ["channel", *([] if options.triggers is None else ["stimulus"])]
+    for name in (name for name in given if name not in ours):
+        meta[name] = given[name]
+    meta = _keeping_events(meta, events)
+    meta.insert(0, "subject", meta.pop("subject"))
+    data = Recordings.from_array(np.vstack(values)[order], source.sfreq, cut.axis.start_ms, meta)
+    doubts = list(doubts_about(source, options, montages, stimuli))
+    notes = (summary(source), *method(source, options, montages), "Each epoch is a row.", *doubts)
+    return Recordings(data.waveforms, data.meta, notes), doubts
+
+
+def _joined(parts: list[Recordings]) -> Recordings:
+    first, axis = parts[0], parts[0].axis
+    for other in (part for part in parts if not part.axis.matches(axis)):
+        raise InputError(
+            f"{first.meta['subject'].iloc[0]} has {axis}, but {other.meta['subject'].iloc[0]} has "
+            f"{other.axis}. Give them the same times with MNE's resample and crop."
+        )
+    values = np.vstack([part.waveforms.to_numpy() for part in parts])
+    return Recordings(
+        pd.DataFrame(values, columns=first.waveforms.columns),
+        pd.concat([part.meta for part in parts], ignore_index=True),
+        tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+    )
