@@ -18,13 +18,14 @@ from skabr.recordings.formats.labels import unify_spellings
 from skabr.recordings.formats.merging import on_one_axis
 from skabr.recordings.formats.options import Options, parse_options
 from skabr.recordings.formats.selection import PLACES, chosen, combined_rows, only
+from skabr.recordings.mne_guard import refuse_mne
 from skabr.recordings.public import HUMAN_SYLLABLES, load_human_syllables
 from skabr.recordings.wording import listed
 
 # The formats that an option can affect; any other option affects all.
 _SCOPE = {
-    **dict.fromkeys(["unit", "time_unit", "layout", "variable"], ("table", "arrays")),
-    "gain": ("table", "arrays", "continuous"),
+    **dict.fromkeys(["time_unit", "layout", "variable"], ("table", "arrays")),
+    **dict.fromkeys(["unit", "gain"], ("table", "arrays", "continuous")),
     "sfreq": ("table", "arrays", "biologic", "ihs", "neuroscan"),
     **dict.fromkeys(["labels", "time_variable"], ("arrays",)),
 }
@@ -78,6 +79,7 @@ def read(path: str | PathLike[str], **options: Any) -> Recordings:
     InputError
         Naming the file, the cause, and the option that settles it.
     """
+    refuse_mne(path, "a path")
     checked = parse_options(options)
     blocks = read_blocks(Path(path), checked)
     with naming(path):

@@ -118,7 +118,8 @@ def read_file(path: Path, found: Format, options: Options) -> list[Block] | Mani
 
 
 def _continuous(path: Path, options: Options) -> list[Block]:
-    data = read_continuous(path, **options.continuous)
+    own = options.model_dump(include={"unit", "gain"}, exclude_defaults=True)  # a manifest's row
+    data = read_continuous(path, **options.continuous | own)
     return [Block(data.waveforms.to_numpy(), data.axis, data.meta, data.notes)]
 
 
