@@ -87,7 +87,8 @@ class Recordings:
         if kind not in ("evoked", "epochs"):
             raise InputError(f"kind is {kind!r}. Choose 'evoked' or 'epochs'.")
         convert = to_evoked if kind == "evoked" else to_epochs
-        return convert(self.waveforms.to_numpy(dtype=float), self.axis, self.meta, event)
+        values = self.waveforms.to_numpy(dtype=float)
+        return convert(values, self.axis, self.meta, event, self.simulated)
 
     @property
     def axis(self) -> Axis:

@@ -16,7 +16,7 @@ _UNNAMED_CHANNEL = "EEG"
 
 
 def stored_labels(eeg: Any) -> dict[str, Any] | None:
-    """``columns``, and for an ``Evoked`` the ``labels`` of each comment; else ``None``."""
+    """``columns``, ``simulated``, and for an ``Evoked`` the ``labels`` of each comment; else ``None``."""
     text = eeg.info["description"] or ""
     try:
         stored = json.loads(text.removeprefix(_MARK)) if text.startswith(_MARK) else None
@@ -25,7 +25,9 @@ def stored_labels(eeg: Any) -> dict[str, Any] | None:
     return stored if isinstance(stored, dict) and {"columns", "labels"} <= stored.keys() else None
 
 
-def to_evoked(values: Floats, axis: Axis, meta: pd.DataFrame, event: str | None) -> list[Any]:
+def to_evoked(
+    values: Floats, axis: Axis, meta: pd.DataFrame, event: str | None, simulated: bool
+) -> list[Any]:
     import mne
 
     groups, labels = _responses(meta)
@@ -35,7 +37,7 @@ def to_evoked(values: Floats, axis: Axis, meta: pd.DataFrame, event: str | None)
     by_subject: dict[str, dict[str, Any]] = {}
     for comment, record in zip(comments, records, strict=True):
         by_subject.setdefault(str(record["subject"]), {})[comment] = record
-    descriptions = {name: _description(meta, own) for name, own in by_subject.items()}
+    descriptions = {name: _description(meta, own, simulated) for name, own in by_subject.items()}
     evoked = []
     for rows, comment, record in zip(groups, comments, records, strict=True):
         info = mne.create_info(list(rows), axis.sfreq, "eeg")
@@ -48,7 +50,9 @@ def to_evoked(values: Floats, axis: Axis, meta: pd.DataFrame, event: str | None)
     return evoked
 
 
-def to_epochs(values: Floats, axis: Axis, meta: pd.DataFrame, event: str | None) -> Any:
+def to_epochs(
+    values: Floats, axis: Axis, meta: pd.DataFrame, event: str | None, simulated: bool
+) -> Any:
     import mne
 
     groups, labels = _responses(meta)
@@ -63,7 +67,7 @@ def to_epochs(values: Floats, axis: Axis, meta: pd.DataFrame, event: str | None)
     numbers = {name: number for number, name in enumerate(dict.fromkeys(names), start=1)}
     events = [[row * axis.n_samples, 0, numbers[name]] for row, name in enumerate(names)]
     info = mne.create_info(channels, axis.sfreq, "eeg")
-    info["description"] = _description(meta, {})
+    info["description"] = _description(meta, {}, simulated)
     volts = 1e-6 * values[np.array([[rows[name] for name in channels] for rows in groups])]
     epochs = mne.EpochsArray(
         volts,
@@ -128,8 +132,9 @@ def _nave(record: dict[Any, Any]) -> int:
     return next((round(count) for count in counts if 1 <= count < 2**31), 1)
 
 
-def _description(meta: pd.DataFrame, labels: dict[str, Any]) -> str:
+def _description(meta: pd.DataFrame, labels: dict[str, Any], simulated: bool) -> str:
     def plain(value: Any) -> Any:
         return value.item() if isinstance(value, np.number | np.bool_) else str(value)
 
-    return _MARK + json.dumps({"columns": list(meta.columns), "labels": labels}, default=plain)
+    stored = {"columns": list(meta.columns), "labels": labels, "simulated": simulated}
+    return _MARK + json.dumps(stored, default=plain)

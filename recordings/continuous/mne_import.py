@@ -165,6 +165,8 @@ def _parts(
         meta = data.meta
         if stored and options.triggers is None and not (is_epochs and (average or by)):
             meta = _as_exported(meta, stored["columns"], labels, len(first.ch_names))
+        if stored and stored.get("simulated") and "simulated" not in meta:
+            meta = meta.assign(simulated=True)  # as after MNE has combined or renamed them
         yield Recordings(data.waveforms, meta, (*data.notes, *notes)), doubts
 
 

@@ -137,6 +137,10 @@ def test_there_and_back_through_files(data, tmp_path):
     assert_same(Recordings.from_mne(loaded), on_grid)
 
 
+def test_what_mne_makes_of_simulated_responses_stays_simulated(data):
+    assert Recordings.from_mne(mne.grand_average(data.to_mne()), subject="all").simulated
+
+
 def test_mistakes_name_the_cure(epochs, data):
     for attempt, message in [
         (lambda: Recordings.from_mne(epochs), "Nothing names the subject"),
