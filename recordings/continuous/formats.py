@@ -182,7 +182,7 @@ def _open_neuroscan(path: Path, options: Options) -> Source:
         )
     width = f"int{int(bits or fitting[0])}"
     with opening_in_mne() as mne:
-        # Before this argument existed, MNE always counted the samples itself.
+        # MNE 1.9 lacks this argument and trusts the header's count of samples.
         counts = "recompute_n_samples" in inspect.signature(mne.io.read_raw_cnt).parameters
         recount = {"recompute_n_samples": size < 2e9} if counts else {}
         raw = mne.io.read_raw_cnt(path, data_format=width, **recount)

@@ -278,9 +278,11 @@ def _joined(parts: list[Recordings]) -> Recordings:
             f"{first.meta['subject'].iloc[0]} has {axis}, but {other.meta['subject'].iloc[0]} has "
             f"{other.axis}. Give them the same times with MNE's resample and crop."
         )
+    # Not pd.concat, whose types for a column that is empty in one part depend on pandas' version.
+    meta = pd.DataFrame([row for part in parts for row in part.meta.to_dict("records")])
     values = np.vstack([part.waveforms.to_numpy() for part in parts])
     return Recordings(
         pd.DataFrame(values, columns=first.waveforms.columns),
-        pd.concat([part.meta for part in parts], ignore_index=True),
+        meta if len(parts) > 1 else first.meta,
         tuple(dict.fromkeys(note for part in parts for note in part.notes)),
     )

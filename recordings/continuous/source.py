@@ -228,7 +228,9 @@ def _pulses(
 def loaded_epochs(epochs: Any) -> Any:
     """Reading lazy epochs drops the bad ones, which must not happen to the caller's object."""
     with quietly("MNE Epochs"):
-        loaded = epochs if epochs.preload else epochs.copy().drop_bad(verbose="error")
+        loaded = epochs if epochs.preload else epochs.copy()
+        if loaded is not epochs:
+            loaded.drop_bad(verbose="error")  # which returns nothing in MNE 1.9
     if not len(loaded.events):
         raise InputError("All the epochs were dropped. Look at their drop_log.")
     return loaded

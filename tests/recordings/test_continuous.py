@@ -1,3 +1,5 @@
+import inspect
+
 import mne
 import numpy as np
 import pytest
@@ -178,6 +180,8 @@ def test_a_cnt_header_that_leaves_the_width_open(trace, direct, tmp_path):
     path = write_neuroscan(trace, tmp_path, bits=16, stated_samples=12345)
     with pytest.raises(InputError, match="sample_bits"):
         read_continuous(path, **USUAL)
+    if "recompute_n_samples" not in inspect.signature(mne.io.read_raw_cnt).parameters:
+        pytest.skip("this MNE cannot recount the samples")
     data = read_continuous(path, sample_bits=16, **USUAL)
     np.testing.assert_allclose(data.waveforms, direct, atol=0.01)
 
