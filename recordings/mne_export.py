@@ -16,7 +16,7 @@ _UNNAMED_CHANNEL = "EEG"
 
 
 def stored_labels(eeg: Any) -> dict[str, Any] | None:
-    """``columns``, ``simulated``, and for an ``Evoked`` the ``labels`` of each comment; else ``None``."""
+    """``columns``, ``simulated``, and for an ``Evoked`` the ``labels`` of each comment."""
     text = eeg.info["description"] or ""
     try:
         stored = json.loads(text.removeprefix(_MARK)) if text.startswith(_MARK) else None

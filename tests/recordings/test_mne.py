@@ -1,3 +1,5 @@
+import warnings
+
 import mne
 import numpy as np
 import pandas as pd
@@ -123,7 +125,6 @@ def test_there_and_back(kind, data):
     assert_same(Recordings.from_mne(bare.to_mne(kind)), bare)
 
 
-@pytest.mark.filterwarnings("ignore:The inplace keyword")  # MNE's, on reading metadata
 def test_there_and_back_through_files(data, tmp_path):
     evoked, path = data.to_mne(), tmp_path / "a-ave.fif"
     mne.write_evokeds(path, evoked[:2])
@@ -133,7 +134,8 @@ def test_there_and_back_through_files(data, tmp_path):
         Recordings.from_mne(mne.read_evokeds(path, verbose="error"))
     on_grid = Recordings.from_array(data.waveforms, 5000, -1, data.meta)
     on_grid.to_mne("epochs").save(tmp_path / "a-epo.fif", verbose="error")
-    loaded = mne.read_epochs(tmp_path / "a-epo.fif", verbose="error")
+    with warnings.catch_warnings(action="ignore"):  # pandas warns of how MNE reads metadata
+        loaded = mne.read_epochs(tmp_path / "a-epo.fif", verbose="error")
     assert_same(Recordings.from_mne(loaded), on_grid)
 
 
