@@ -14,7 +14,7 @@ from skabr.recordings.errors import DataWarning
 from skabr.recordings.formats import collection
 from skabr.recordings.formats.block import Block, Doubt, naming
 from skabr.recordings.formats.detect import Format, Manifest, detect, read_file
-from skabr.recordings.formats.labels import unify_spellings
+from skabr.recordings.formats.labels import as_texts, unify_spellings
 from skabr.recordings.formats.merging import on_one_axis
 from skabr.recordings.formats.options import Options, parse_options
 from skabr.recordings.formats.selection import PLACES, chosen, combined_rows, only
@@ -25,8 +25,8 @@ from skabr.recordings.wording import listed
 # The formats that an option can affect; any other option affects all.
 _SCOPE = {
     **dict.fromkeys(["time_unit", "layout", "variable"], ("table", "arrays")),
-    **dict.fromkeys(["unit", "gain"], ("table", "arrays", "continuous")),
-    "sfreq": ("table", "arrays", "biologic", "ihs", "neuroscan"),
+    **dict.fromkeys(["unit", "gain"], ("table", "arrays", "cfts", "arf", "continuous")),
+    "sfreq": ("table", "arrays", "biologic", "ihs", "neuroscan", "cfts", "arf", "eclipse"),
     **dict.fromkeys(["labels", "time_variable"], ("arrays",)),
 }
 
@@ -180,6 +180,21 @@ def _idle_options(options: Options, formats: set[Format]) -> list[str]:
     return [Doubt(f"read.{name} does not apply to this format and was ignored.") for name in idle]
 
 
+def _numbers_and_text(name: str, blocks: list[Block]) -> list[str]:
+    """A column that holds numbers in most files and text in others is text."""
+    filled = [block for block in blocks if name in block.meta and block.meta[name].notna().any()]
+    worded = [block for block in filled if block.meta[name].dtype.kind == "O"]
+    if name in PLACES or not 0 < 2 * len(worded) <= len(filled):
+        return []
+    files = listed(dict.fromkeys(Path(block.source).name for block in worded), most=3)
+    return [
+        Doubt(
+            f"The column '{name}' was read as text, as it holds words in {files} and numbers "
+            "elsewhere. Unless its values are categories, type plain numbers there."
+        )
+    ]
+
+
 def assemble(blocks: list[Block], options: Options) -> Recordings:
     """Join the blocks, and give their doubts as one warning."""
     blocks = on_one_axis(blocks, options.resample_hz)
@@ -187,9 +202,10 @@ def assemble(blocks: list[Block], options: Options) -> Recordings:
     meta.insert(0, "subject", meta.pop("subject").astype("str"))
     if "simulated" in meta and meta["simulated"].dtype == object:
         meta["simulated"] = meta["simulated"].eq(True)
-    # A column that holds numbers in one file and text in another is text.
-    meta = meta.astype({name: "str" for name in meta if meta[name].dtype == object})
     notes = [note for block in blocks for note in block.notes]
+    for name in [name for name in meta if meta[name].dtype == object]:
+        notes += _numbers_and_text(name, blocks)
+        meta[name] = as_texts(meta[name])
     if not options.keep_case:
         meta, changed = unify_spellings(meta)
         notes += changed

@@ -96,6 +96,79 @@ def smartep(averages, periods_us, zero=200):
     return "\n".join(rows).encode()
 
 
+def cfts(means, differences, levels, *, sound="16.00", extra=""):
+    head = (
+        f":RUN-1\tLEVEL SWEEP\t{BORN}\r:SW EAR: L\tSW FREQ: {sound}\t# AVERAGES: 512\t"
+        f"SAMPLE (µsec): 40\r:NOTES-{LAST}\r{extra}:LEVELS:{levels}\r:DATA\r"
+    )
+    rows = np.hstack([means, differences]).T
+    body = "".join("\t".join(f"{value:10.6f}" for value in row) + "\r\n" for row in rows)
+    return (head + body).encode("latin-1")
+
+
+def cfts_3(means, differences, levels, *, kind="FAST", extra=""):
+    keys = {"FAST": ("", "Fs"), "STANDARD": ("Stimulus.", "Sampling rate")}[kind]
+    n_samples = len(means[0])
+    head = (
+        f"[{kind} ABR]\r\nPath=C:\\{LAST}\r\nLevels={';'.join(map(str, levels))};\r\n[Params]\r\n"
+        f"{keys[0]}Frequency (kHz)=5.66\r\nResponse.{keys[1]} (Hz)=25000\r\n{extra}"
+        f"Response.Window (ms)={n_samples / 25}\r\n[DATA]\nTime (ms)"
+    )
+    head += "".join(f"\t{part}_{level}" for part in ("Neural", "CM") for level in levels)
+    rows = np.vstack([np.arange(n_samples) / 25, means, differences]).T
+    return (head + "".join("\r" + "\t".join(f"{v:10.6f}" for v in row) for row in rows)).encode()
+
+
+def arf(groups, *, time_bytes=8, variables=(("Level", "dB"), ("Freq", "kHz")), delay_ms=0.0):
+    """``groups`` maps IDs to records, each of microvolts and the variables' values."""
+    content, group_offsets, record_offsets = bytearray(8810), [], []
+    for subject, records in groups.items():
+        group_offsets.append(len(content))
+        content += struct.pack("<3h16s", 0, 0, len(records), subject.encode())
+        content += struct.pack("16s16s50s", LAST.encode(), FIRST.encode(), BORN.encode())
+        content += bytes(2 * time_bytes + 200)
+        for place, size in enumerate((15, 5)):
+            texts = b"".join(each[place].encode().ljust(size, b"\0") for each in variables)
+            content += texts.ljust(10 * size, b"\0")
+        content += bytes(106)
+        for values, *settings in records:
+            record_offsets.append(len(content))
+            timing = (len(values), delay_ms, len(values) * 0.04096, 40.96)
+            content += bytes(8 + time_bytes) + struct.pack("<BxH5f3h", 1, *timing, 0, 20, 0, 512, 0)
+            content += bytes(2 * time_bytes) + np.resize(settings + [0] * 9, 10).astype("<f4").data
+            content += bytes(360) + (values / 1e6).astype("<f4").tobytes()
+    struct.pack_into("<3h", content, 0, 1, len(group_offsets), len(record_offsets))
+    struct.pack_into(f"<{len(group_offsets)}i", content, 6, *group_offsets)
+    struct.pack_into(f"<{len(record_offsets)}i", content, 806, *record_offsets)
+    return bytes(content)
+
+
+def biosig_csv(records, *, unit="uv", start_ms=0):
+    """Each record is a subject, a level and the values."""
+    points = len(records[0][2])
+    head = "SGI,No. Avgs,Chan,Sub. ID,Sub. Memo,,Freq(Hz),Level(dB),....(),....(),,T1(ms),V1(uv),,"
+    head += f"Samp. Per.,No. Samps.,O.S. Time,Data({unit})...,{','.join(map(str, range(points)))},"
+    rows = [
+        f"1,512,1,{subject},{LAST},,8000,{level},0,0,,0,0,,40.96,{points},{start_ms},,"
+        + "".join(f"{value:.6g}," for value in values)
+        for subject, level, values in records
+    ]
+    return "\r\n".join([head, *rows, ""]).encode()
+
+
+def eclipse(buffers, *, settings=""):
+    """``buffers`` maps names such as IPSI_A to counts, at a gain of 80 dB."""
+    lists = "".join(
+        f"<{name}_Raw>{''.join(f'<Value>{count}</Value>' for count in counts)}</{name}_Raw>"
+        for name, counts in buffers.items()
+    )
+    return (
+        '<?xml version="1.0"?>\n<EPxxWaveforms xmlns="urn:example"><Waveform Intensity="70" '
+        f'StimuliSide="Left" SampleRate="15000" DayOfBirth="{BORN}"><PatientID>{NUMBER}</PatientID>'
+        f"<Gain>80</Gain>{settings}<Response>{lists}</Response></Waveform></EPxxWaveforms>"
+    ).encode()
+
+
 def write_mat73(path, variables):
     """MATLAB's HDF5 layout: a 512-byte preamble, transposed arrays, and a class on each."""
     import h5py
@@ -106,3 +179,13 @@ def write_mat73(path, variables):
             dataset.attrs["MATLAB_class"] = np.bytes_("double")
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+
+
+def damage(content, rng):
+    """One cut, deletion, repetition or overwriting, more often in the header than not."""
+    at = int(rng.integers(min(len(content), rng.choice([400, 1000, len(content)]))))
+    size = int(rng.choice([1, 1, 2, 4, 40]))
+    put = [b"", content[at : at + size] * 2, rng.bytes(size), b"\xff" * size, b"\0" * size]
+    put += [b"9" * size, b'"', b"\n", b",", b"e999", b"-"]
+    choice = rng.integers(len(put) + 2)
+    return content[:at] + (put[choice] + content[at + size :] if choice < len(put) else b"")

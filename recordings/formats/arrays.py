@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
-from zipfile import ZipFile
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,14 +16,14 @@ from skabr.recordings.formats.block import (
     MAX_VALUES,
     Block,
     check_size,
-    check_unpacked_size,
     parsing,
 )
-from skabr.recordings.formats.grid import ZIP_MARK
 from skabr.recordings.formats.labels import find_subject, label_frame
 from skabr.recordings.formats.layout import is_time_name
 from skabr.recordings.formats.matlab import load_matlab
 from skabr.recordings.formats.options import MILLISECONDS_IN, Options
+from skabr.recordings.formats.packed import check_archive, open_archive
+from skabr.recordings.formats.sheets import ZIP_MARK
 from skabr.recordings.formats.units import (
     axis_without_times,
     microvolts,
@@ -64,8 +63,8 @@ def load_variables(path: Path) -> Variables:
     if not mark.startswith(ZIP_MARK):
         return dict(_flattened("", load_matlab(path)))
     variables = {}
-    with parsing("NumPy archive"), ZipFile(path) as archive:
-        check_unpacked_size(path)
+    with parsing("NumPy archive"), open_archive(path) as archive:
+        check_archive(archive, path)
         for member in archive.infolist():
             with archive.open(member) as stream:
                 array = _load_npy(stream, member.file_size)

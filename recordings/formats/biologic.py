@@ -19,6 +19,7 @@ from skabr.recordings.formats.grid import to_grid
 from skabr.recordings.formats.labels import WAVES, folded
 from skabr.recordings.formats.numbers import number, samples
 from skabr.recordings.formats.options import Options
+from skabr.recordings.formats.stimuli import frequency_in
 from skabr.recordings.formats.text import Row, decode_loosely, split_rows
 from skabr.recordings.formats.units import checked_axis, with_options
 
@@ -112,8 +113,11 @@ def _record(rows: list[Row], record: int, delimiter: str, options: Options) -> B
     common = {
         "ear": ear.lower() if ear.lower() in ("left", "right", "both", "binaural") else None,
         "stimulus": _stimulus_name(sound, patient),
-        "level_db": number(level.partition(" ")[0]),
+        "level": number(level.partition(" ")[0]),
     }
+    common["level_db"] = common["level"]  # the name by which earlier studies know it
+    if re.search("tone|burst", sound, flags=re.IGNORECASE) and "\\" not in sound:
+        common["frequency"] = frequency_in(sound)
     sweeps = {
         tuple(row[:2]): number(row[2]) for row in _under(header, "channel")[1:] if len(row) > 2
     }
@@ -183,7 +187,9 @@ def _with_combined(values: Floats, meta: pd.DataFrame) -> tuple[Floats, pd.DataF
         if sorted(set(rows["bank"]) - {_DIFFERENCE_BANK}) == [1, 2]:
             pair = rows.index[rows["bank"].isin([1, 2])]
             values = np.vstack([values, values[pair].mean(axis=0)])
-            shared = meta.columns.intersection(["record", "ear", "stimulus", "level_db"])
+            shared = meta.columns.intersection(
+                ["record", "ear", "stimulus", "level", "level_db", "frequency"]
+            )
             added = meta.loc[pair[:1], shared].assign(channel=channel, bank=_MEAN_BANK)
             meta = pd.concat([meta, added], ignore_index=True)
             notes.append("Bank 10 is not stored and was computed as the mean of banks 1 and 2.")

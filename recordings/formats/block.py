@@ -1,10 +1,9 @@
 """What a reader returns, and the limits that it keeps to."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from zipfile import ZipFile
 
 import pandas as pd
 
@@ -19,6 +18,14 @@ MAX_START_MS = 1e7
 
 class Doubt(str):
     """A note that the user must see: ``read`` also gives it as a warning."""
+
+
+class FaultyCell(Doubt):
+    """A doubt about a cell, which ``in_file`` has yet to give its file's name."""
+
+
+def in_file(notes: Iterable[str], path: Path) -> list[str]:
+    return [Doubt(f"{path.name}: {note}") if type(note) is FaultyCell else note for note in notes]
 
 
 @dataclass(frozen=True)
@@ -38,12 +45,6 @@ def check_size(amount: int, limit: int, what: str) -> None:
             f"It claims to hold {amount:,} {what}, and the limit is {limit:,}. "
             "If it is not damaged, split it into smaller files."
         )
-
-
-def check_unpacked_size(path: Path) -> None:
-    with ZipFile(path) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-    check_size(size, MAX_BYTES, "bytes when unpacked")
 
 
 @contextmanager

@@ -10,13 +10,15 @@ from typing import Any
 import pandas as pd
 
 from skabr.recordings.errors import InputError
-from skabr.recordings.formats.block import Block, Doubt, check_size, naming
+from skabr.recordings.formats.block import Block, Doubt, check_size, in_file, naming
 from skabr.recordings.formats.detect import Format, Manifest, detect, read_file
-from skabr.recordings.formats.grid import HEADER_ROWS, read_grids
+from skabr.recordings.formats.grid import HEADER_ROWS
+from skabr.recordings.formats.headings import describes_responses
 from skabr.recordings.formats.labels import clean, find_subject, folded, label_frame
 from skabr.recordings.formats.options import Options, with_changes
 from skabr.recordings.formats.pattern import NamePattern
 from skabr.recordings.formats.selection import PLACES, chosen
+from skabr.recordings.formats.sheets import read_grids
 from skabr.recordings.wording import listed
 
 MAX_FILES = 100_000
@@ -103,6 +105,7 @@ def manifest_entries(
         if column != manifest.column
     ]
     labels, notes = label_frame(columns, places, options, subject_optional=True)
+    notes = in_file(notes, path)
     own = labels.columns.intersection(_ROW_OPTIONS)
     entries, absent = [], []
     for row, name in enumerate(map(clean, body.cells[:, manifest.column])):
@@ -188,7 +191,11 @@ def with_subjects(blocks: list[Block], path: Path, found: Format) -> list[Block]
     if "subject" in blocks[0].meta:
         return blocks
     count = sum(len(block.values) for block in blocks)
-    if found not in ("table", "arrays") or count == 1:
+    labels = pd.concat([block.meta for block in blocks])
+    # Levels or channels that each occur once are one subject's; twice, they may be two people's.
+    names = [name for name in labels if name not in ("record", "sweeps", "phase", "attenuation")]
+    is_series = describes_responses(names) and not labels.duplicated().any()
+    if found not in ("table", "arrays") or count == 1 or (found == "table" and is_series):
         note = "The subject is the file's name."
         return [
             replace(block, meta=block.meta.assign(subject=path.stem), notes=(*block.notes, note))
@@ -224,7 +231,8 @@ def read_subject_table(path: Path, options: Options) -> tuple[pd.DataFrame, list
                 if not is_title and find_subject(header, options) is not None:
                     body = grid.below(row)
                     columns = list(zip(header, body.cells.T.tolist(), strict=True))
-                    return label_frame(columns, [f"line {n}" for n in body.lines], options)
+                    table, notes = label_frame(columns, [f"line {n}" for n in body.lines], options)
+                    return table, in_file(notes, path)
         raise InputError(
             "It is no table with a column 'subject'. Add one that names each person, or set "
             "read.subject_column to the column that does."

@@ -1,32 +1,56 @@
 """Tell a file's format from its content, and hand it to that reader."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
-from zipfile import ZipFile
 
 from skabr.recordings.continuous import is_continuous, read_continuous
 from skabr.recordings.errors import InputError
-from skabr.recordings.formats import neuroscan
+from skabr.recordings.formats import biosig, neuroscan
 from skabr.recordings.formats.arrays import NPY_MARK, read_arrays
 from skabr.recordings.formats.biologic import is_biologic, read_biologic
-from skabr.recordings.formats.block import MAX_BYTES, Block, check_size, naming, parsing
-from skabr.recordings.formats.grid import ZIP_MARK, Grid, read_grids
+from skabr.recordings.formats.block import MAX_BYTES, Block, check_size, in_file, naming, parsing
+from skabr.recordings.formats.cfts import is_cfts, read_cfts
+from skabr.recordings.formats.eclipse import is_eclipse, read_eclipse
+from skabr.recordings.formats.grid import Grid
 from skabr.recordings.formats.ihs import is_ihs, read_ihs
 from skabr.recordings.formats.labels import bare
 from skabr.recordings.formats.layout import find_layout
 from skabr.recordings.formats.options import Options
+from skabr.recordings.formats.packed import open_archive
+from skabr.recordings.formats.sheets import ZIP_MARK, read_grids
 from skabr.recordings.formats.table import read_table
 from skabr.recordings.formats.text import decode_loosely, is_text
 from skabr.recordings.wording import listed
 
-Format = Literal["table", "arrays", "biologic", "ihs", "neuroscan", "continuous", "stimulus"]
+Format = Literal[
+    "table",
+    "arrays",
+    "biologic",
+    "ihs",
+    "neuroscan",
+    "cfts",
+    "arf",
+    "eclipse",
+    "continuous",
+    "stimulus",
+]
 
 _READERS = {
     "arrays": read_arrays,
     "biologic": read_biologic,
     "ihs": read_ihs,
     "neuroscan": neuroscan.read_neuroscan,
+    "cfts": read_cfts,
+    "arf": biosig.read_arf,
+    "eclipse": read_eclipse,
+}
+_TEXT_FORMATS: dict[Format, Callable[[str], bool]] = {
+    "eclipse": is_eclipse,
+    "cfts": is_cfts,
+    "ihs": is_ihs,
+    "biologic": is_biologic,
 }
 _HEAD_BYTES = 65_536
 _FILE_COLUMNS = ("file", "filename", "path", "filepath", "files")
@@ -69,6 +93,8 @@ def _by_content(path: Path, head: bytes) -> Format:
         return _archive(path)
     if head[8:12] == b"WAVE":
         return "stimulus"
+    if biosig.is_arf(head):
+        return "arf"
     if is_continuous(path):
         return "continuous"
     if head.startswith(neuroscan.MARK) and not is_text(head):
@@ -80,16 +106,21 @@ def _by_content(path: Path, head: bytes) -> Format:
             raise InputError(f"It is {cause}.")
     if not is_text(head):
         raise InputError(
-            "It is damaged, or in none of the known formats: a table (CSV, text, xlsx), Bio-logic "
-            "or SmartEP text, Neuroscan .avg, .npy, .npz, .mat, or continuous EEG. "
-            "Export it as one of these."
+            "It is damaged, or in none of the known formats: a table (CSV, text, xlsx), Bio-logic, "
+            "SmartEP or CFTS text, Eclipse XML, BioSig .arf, Neuroscan .avg, .npy, .npz, .mat, or "
+            "continuous EEG. Export it as one of these."
         )
     text = decode_loosely(head)
-    return "ihs" if is_ihs(text) else "biologic" if is_biologic(text) else "table"
+    if biosig.is_biosig_text(text):
+        raise UnreadExport(
+            "It is TDT BioSig's text export, which is not read. Give the .arf file that it was "
+            "made from, or export the records from BioSigRZ as CSV."
+        )
+    return next((name for name, fits in _TEXT_FORMATS.items() if fits(text)), "table")
 
 
 def _archive(path: Path) -> Format:
-    with parsing("workbook or archive"), ZipFile(path) as archive:
+    with parsing("workbook or archive"), open_archive(path) as archive:
         names = archive.namelist()
     if any(name.startswith("xl/") for name in names):
         return "table"
@@ -114,7 +145,7 @@ def read_file(path: Path, found: Format, options: Options) -> list[Block] | Mani
             blocks = content
         else:
             blocks = _READERS[found](path, options)
-    return [replace(block, source=str(path)) for block in blocks]
+    return [replace(b, source=str(path), notes=tuple(in_file(b.notes, path))) for b in blocks]
 
 
 def _continuous(path: Path, options: Options) -> list[Block]:
@@ -125,6 +156,12 @@ def _continuous(path: Path, options: Options) -> list[Block]:
 
 def _table(path: Path, options: Options) -> list[Block] | Manifest:
     grids = read_grids(path, options)
+    exports = [(g, row) for g in grids if (row := biosig.biosig_header(g, options)) is not None]
+    if len(exports) > 1:
+        sheets = [grid.sheet for grid, _ in exports]
+        raise InputError(f"Several sheets hold data: {listed(sheets)}. Set read.sheet to one.")
+    if exports:
+        return biosig.read_biosig_table(*exports[0], path, options)
     manifests = [each for each in map(_as_manifest, grids) if each]
     tables = [(grid, layout) for grid in grids if (layout := find_layout(grid, options))]
     if len(tables) > 1 or (not tables and len(manifests) > 1):
@@ -145,12 +182,16 @@ def _table(path: Path, options: Options) -> list[Block] | Manifest:
     )
 
 
+class UnreadExport(InputError):
+    """A device's export that is recognised, and for which another must be made."""
+
+
 class NoResponses(InputError):
     """A readable table that holds something else, such as a list of subjects."""
 
 
 def _as_manifest(grid: Grid) -> Manifest | None:
-    for row, cells in enumerate(grid.cells[:10, :200].tolist()):
+    for row, cells in enumerate(grid.head(10, 200).tolist()):
         names = [bare(cell) if not cell.endswith(":") else "" for cell in cells]
         for wanted in _FILE_COLUMNS:
             if wanted in names:

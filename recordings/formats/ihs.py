@@ -78,13 +78,16 @@ def read_ihs(path: Path, options: Options) -> list[Block]:
             notes.append(f"The first {padding} points are padding and were left out.")
         channel = number(cell("channel", record))
         sweeps = number(cell("sweeps", record))
+        level, frequency = (number(cell(key, record)) for key in ("intensity", "stimfreq"))
         meta = pd.DataFrame(
             {
                 "record": record + 1,
                 "channel": int(channel) if 0 <= channel < 1000 else 1,
                 "bank": _BANKS,
                 "ear": _EARS.get(cell("ear", record).upper()[:1]),
-                "level_db": number(cell("intensity", record)),
+                "level": level,
+                "level_db": level,  # the name by which earlier studies know it
+                "frequency": frequency if frequency > 0 else np.nan,  # 0 for a click
                 "sweeps": [sweeps, sweeps / 2, sweeps / 2],
                 "combined": [True, False, False],
             }

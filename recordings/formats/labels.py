@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from skabr.recordings.errors import InputError
-from skabr.recordings.formats.block import Doubt
+from skabr.recordings.formats.block import Doubt, FaultyCell
 from skabr.recordings.formats.grid import TEXT
-from skabr.recordings.formats.numbers import decimal_sign, numbers
+from skabr.recordings.formats.numbers import decimal_sign, number, numbers
 from skabr.recordings.formats.options import Options
 from skabr.recordings.wording import listed, nearest
 
@@ -37,7 +37,10 @@ _MARK = re.compile(rf"(?:latency(?:wave)?([{WAVES}])|(?:wave)?([{WAVES}])latency
 _GUARDED = re.compile(r"'+[=+\-@\t\r]")
 _INVISIBLE = " \u00a0\u200b\u200e\u200f\u202a\u202b\u202c\u2060\ufeff"
 _NO_LABEL = {"", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL"}
-_NO_NUMBER = re.compile(r"n/?a|nan|null|none|absent|#n/a|#[a-z/0]+[!?]|[-–—.?]?", re.IGNORECASE)
+_NO_NUMBER = re.compile(r"n/?a|nan|null|none|absent|[-–—.?]?", re.IGNORECASE)
+# What a spreadsheet shows for a formula that failed, in any language, or for a narrow column.
+_FAILED = re.compile(r"#[^\W\d][\w/]*[!?]|#n/?[av]|#{3,}|err:\d{3}", re.IGNORECASE)
+_INFINITE = re.compile(r"[+−-]?(inf(inity)?|∞|\d+(\.\d*)?e\+?([4-9]\d\d|3[1-9]\d|\d{4,}))", re.I)
 _TRUTH = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False, "": False}
 # Arabic and Persian keyboards give different codes for the same two letters.
 _PERSIAN = str.maketrans("يك", "یک")
@@ -107,7 +110,7 @@ def label_frame(
                 raise InputError(
                     f"The subject is missing at {places[cells.index('')]}. Fill it in."
                 )
-            frame.insert(0, "subject", pd.Series([cell or None for cell in cells], dtype="str"))
+            frame.insert(0, "subject", as_texts(cell or None for cell in cells))
             continue
         if _PERSONAL.fullmatch(bare(name)):
             notes.append(f"The column '{name}' identifies people and was left out.")
@@ -118,23 +121,59 @@ def label_frame(
             name = f"column {place + 1}"
         if name in frame or name == "subject":
             raise InputError(f"Two columns are called '{name}'. Rename or remove one.")
+        cells, failures = _without_failures(name, cells, places)
         frame[name] = typed(name, cells, options.decimal)
-        if frame[name].dtype == "str":
-            notes += _nearly_numbers(name, cells, places)
+        notes += failures
+        if not pd.api.types.is_numeric_dtype(frame[name]) and (words := stray_words(cells)):
+            notes.append(
+                FaultyCell(
+                    f"The column '{name}' was read as text, as {_shown(words, cells, places)} "
+                    "among numbers. Unless its values are categories, type a plain number there "
+                    "or leave the cell empty."
+                )
+            )
     return frame, notes
 
 
-def _nearly_numbers(name: str, cells: Sequence[str], places: Sequence[str]) -> list[str]:
-    """One stray word would turn a covariate into as many classes as it has values."""
-    values = numbers(np.array(cells, dtype=TEXT))
-    words = [
-        place
-        for place, cell, value in zip(places, cells, values, strict=True)
-        if not np.isfinite(value) and not _NO_NUMBER.fullmatch(cell)
-    ]
-    if not words or len(np.unique(values[np.isfinite(values)])) <= max(2, len(words)):
-        return []
-    return [Doubt(f"The column '{name}' was read as text, as {words[0]} holds no number.")]
+def stray_words(cells: Sequence[str]) -> list[int]:
+    """The places of words among numbers, which turn a covariate into a class for each value."""
+    kinds = {
+        cell: np.isfinite(number(cell)) for cell in set(cells) if not _NO_NUMBER.fullmatch(cell)
+    }
+    words = [place for place, cell in enumerate(cells) if not kinds.get(cell, True)]
+    n_numbers = sum(kinds.get(cell, False) for cell in cells)
+    # A subject's cell is repeated for each of their responses, so distinct values count too.
+    mostly = n_numbers >= len(words) or 2 * sum(kinds.values()) > len(kinds)
+    return words if mostly else []
+
+
+def _without_failures(
+    name: str, cells: list[str], places: Sequence[str]
+) -> tuple[list[str], list[str]]:
+    """The cells with failed formulas, and infinities among numbers, left empty."""
+    distinct = set(cells)
+    failed = set(filter(_FAILED.fullmatch, distinct))
+    infinite = set(filter(_INFINITE.fullmatch, distinct))
+    if infinite and any(np.isfinite(number(cell)) for cell in distinct):
+        failed |= infinite
+    if not failed:
+        return cells, []
+    faulty = [place for place, cell in enumerate(cells) if cell in failed]
+    note = FaultyCell(
+        f"In the column '{name}', {_shown(faulty, cells, places)}, which was read as missing. "
+        "Type the value there, or leave the cell empty."
+    )
+    return ["" if cell in failed else cell for cell in cells], [note]
+
+
+def _shown(faulty: list[int], cells: Sequence[str], places: Sequence[str]) -> str:
+    return listed((f"{places[row]} holds '{cells[row][:30]}'" for row in faulty), most=5)
+
+
+def as_texts(cells: Iterable[object]) -> pd.Series:
+    """A column of text in which a missing value stays one, in every version of pandas."""
+    texts = [np.nan if pd.isna(cell) else str(cell) for cell in cells]
+    return pd.Series(texts, dtype=pd.Series([""]).dtype)
 
 
 def typed(name: str, cells: Sequence[str], decimal: str | None) -> pd.Series:
@@ -154,14 +193,14 @@ def typed(name: str, cells: Sequence[str], decimal: str | None) -> pd.Series:
     # Among BA and DA, NA is a syllable.
     syllables = all(re.fullmatch("[A-Z]A|", cell) for cell in cells)
     missing = {""} if syllables else _NO_LABEL
-    return pd.Series([None if cell in missing else cell for cell in cells], dtype="str")
+    return as_texts(None if cell in missing else cell for cell in cells)
 
 
 def unify_spellings(meta: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """Give labels that differ only in case or spacing their commonest spelling."""
     unified = meta.copy()
     notes: list[str] = []
-    for name in meta.select_dtypes(include=["str", "object"]):
+    for name in (name for name in meta if meta[name].dtype.kind == "O"):
         usual: dict[str, str] = {}
         changes = {}
         counts = Counter(meta[name].dropna())

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 
 from skabr.recordings.axis import Floats
 from skabr.recordings.formats.grid import HEADER_ROWS, Grid
@@ -92,7 +93,8 @@ def _rises(times: Floats) -> bool:
 
 
 def _header_of_times(grid: Grid, options: Options) -> int | None:
-    for row, cells in enumerate(grid.cells[:HEADER_ROWS]):
+    for row in range(min(HEADER_ROWS, len(grid))):
+        cells = grid.row(row)
         times = header_times(cells)[0]
         is_time = np.isfinite(times)
         if is_time.sum() < 2:
@@ -107,9 +109,9 @@ def _header_of_times(grid: Grid, options: Options) -> int | None:
     return None
 
 
-def _first_number(cells: Cells) -> int | None:
+def _first_number(grid: Grid, column: int) -> int | None:
     """The row from which a column holds numbers."""
-    is_number = np.isfinite(time_labels(cells[: HEADER_ROWS + 50])[0])
+    is_number = np.isfinite(time_labels(grid.rows(slice(HEADER_ROWS + 50)).column(column))[0])
     for row in np.flatnonzero(is_number[:HEADER_ROWS]):
         if is_number[row : row + 3].all() and is_number[row:].mean() > 0.8:
             return int(row)
@@ -117,19 +119,24 @@ def _first_number(cells: Cells) -> int | None:
 
 
 def _named_time_column(grid: Grid, options: Options) -> Layout | None:
-    narrow = grid.cells[:HEADER_ROWS, :200]
+    words = [
+        (row, column, cell)
+        for row, cells in enumerate(grid.head(HEADER_ROWS, 200).tolist())
+        for column, cell in enumerate(cells)
+        if cell and not cell[-1].isdecimal()
+    ]
     for is_named in (is_time_name, is_index_name):
-        for (row, column), cell in np.ndenumerate(narrow):
-            if not cell or not is_named(cell):
+        for row, column, cell in words:
+            if not is_named(cell):
                 continue
-            under = grid.cells[row + 1 :, column]
-            if (skipped := _first_number(under)) is None:
+            under = grid.rows(slice(row + 1, None))
+            if (skipped := _first_number(under, column)) is None:
                 continue
-            times = numbers(under[skipped:])
+            times = under.rows(slice(skipped, None)).numbers(column)
             times = times[np.isfinite(times)]
-            header = grid.cells[row]
+            header = grid.row(row)
             is_wide = np.isfinite(header_times(header)[0]).sum() >= _CONVINCING
-            distinct = len(np.unique(times))
+            distinct = len(pd.unique(times))
             has_subject = find_subject(header, options) is not None
             repeats = distinct <= 0.6 * len(times)
             if not is_wide and distinct > 1 and (repeats or has_subject):
@@ -149,26 +156,26 @@ def find_layout(grid: Grid, options: Options) -> Layout | None:
     if named or wanted == "long":
         return named
     header = None if wanted == "columns" else _header_of_times(grid, options)
-    top = _first_number(grid.cells[:, 0])
-    if top is not None and wanted != "rows" and grid.cells.shape[1] > 1:
-        times = time_labels(grid.cells[top:, 0][:500])[0]
+    top = _first_number(grid, 0)
+    if top is not None and wanted != "rows" and grid.width > 1:
+        times = time_labels(grid.rows(slice(top, top + 500)).column(0))[0]
         times = times[np.isfinite(times)]
         # Whole numbers in the first column may as well be subjects.
         fractional = (times % 1 != 0).any()
-        corner_is_subject = top == 1 and find_subject(grid.cells[0, :1], options) is not None
+        corner_is_subject = top == 1 and find_subject(grid.row(0)[:1], options) is not None
         counts_samples = header is None and len(times) > 50 and not corner_is_subject
         convincing = len(times) >= _CONVINCING and (fractional or counts_samples)
-        numeric = np.isfinite(numbers(grid.cells[top, 1:])).all()
+        numeric = np.isfinite(numbers(grid.row(top)[1:])).all()
         if _rises(times) and numeric and (convincing or wanted == "columns"):
             return Layout("columns", top)
     if header is not None:
         return Layout("rows", header)
-    first = top if top is not None and len(grid.cells) - top > 2 else len(grid.cells) - 1
-    body = grid.cells[first:]
-    if body.size >= 2 * _CONVINCING and np.isfinite(numbers(body[:20])).mean() > 0.95:
-        has_subject = first > 0 and find_subject(grid.cells[first - 1], options) is not None
+    first = top if top is not None and len(grid) - top > 2 else len(grid) - 1
+    body = grid.rows(slice(first, None)).head(20)
+    if body.size >= 2 * _CONVINCING and np.isfinite(numbers(body)).mean() > 0.95:
+        has_subject = first > 0 and find_subject(grid.row(first - 1), options) is not None
         if not has_subject:
-            while first > 0 and np.isfinite(numbers(grid.cells[first - 1])).all():
+            while first > 0 and np.isfinite(numbers(grid.row(first - 1))).all():
                 first -= 1
             return Layout("bare", first)
     return None

@@ -7,7 +7,8 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from skabr.recordings.formats.block import MAX_BYTES, MAX_VALUES, check_size, parsing
+from skabr.recordings.formats.block import MAX_VALUES, check_size, parsing
+from skabr.recordings.formats.packed import check_unpacked
 
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
@@ -24,22 +25,22 @@ def load_matlab(path: Path) -> dict[str, Any]:
         warnings.simplefilter("ignore")  # about classes that hold no responses
         if h5py.is_hdf5(path):
             with h5py.File(path, "r") as file:
-                _check_hdf5(file)
+                _check_hdf5(file, path)
         else:
             raw = memoryview(path.read_bytes())
             order = {b"IM": "<", b"MI": ">"}[bytes(raw[126:_HEADER_BYTES])]
-            _check_elements(raw[_HEADER_BYTES:], order, [MAX_BYTES])
+            _check_variables(raw[_HEADER_BYTES:], order, path)
         variables = pymatreader.read_mat(path)
     return {name: value for name, value in variables.items() if not name.startswith(("__", "#"))}
 
 
-def _check_hdf5(file: Any) -> None:
+def _check_hdf5(file: Any, path: Path) -> None:
     import h5py
 
-    total = 0
+    total = n_bytes = 0
 
     def check(name: str, link: Any) -> None:
-        nonlocal total
+        nonlocal total, n_bytes
         if not isinstance(link, h5py.HardLink):
             raise ValueError("MATLAB writes no links")
         item = file[name]
@@ -47,18 +48,44 @@ def _check_hdf5(file: Any) -> None:
             if item.external or item.is_virtual:
                 raise ValueError("MATLAB keeps no data in other files")
             total += (item.size or 0) * max(1, item.dtype.itemsize // 8)
+            n_bytes += (item.size or 0) * item.dtype.itemsize
 
     links: list[tuple[str, Any]] = []
     file.visititems_links(lambda name, link: links.append((name, link)))
     for name, link in links:
         check(name, link)
     check_size(total, MAX_VALUES, "values")
+    check_unpacked(n_bytes, path)
 
 
-def _check_elements(
-    data: memoryview, order: str, budget: list[int]
-) -> list[tuple[int, memoryview]]:
+def _check_variables(data: memoryview, order: str, path: Path) -> None:
+    """All the claims are added up before anything is unpacked."""
+    variables = _elements(data, order)
+    packed = [content for kind, content in variables if kind == _COMPRESSED]
+    tags = [zlib.decompressobj().decompress(content[:4096], 8) for content in packed]
+    sizes = [struct.unpack(f"{order}II", tag)[1] + 8 for tag in tags]
+    check_unpacked(sum(sizes), path)
+    _check_elements([each for each in variables if each[0] != _COMPRESSED], order)
+    for content, size in zip(packed, sizes, strict=True):
+        unpacker = zlib.decompressobj()
+        unpacked = memoryview(unpacker.decompress(content, size))
+        if unpacker.decompress(unpacker.unconsumed_tail, 64)[8:]:
+            raise ValueError("a variable is longer than it claims")
+        _check_elements(_elements(unpacked, order), order)
+
+
+def _check_elements(elements: list[tuple[int, memoryview]], order: str) -> None:
     """SciPy trusts type codes and sizes, and a wrong one can crash the interpreter."""
+    for kind, content in elements:
+        if kind == _MATRIX:
+            if parts := _elements(content, order):
+                _check_elements(parts, order)
+                _check_matrix(parts, order)
+        elif kind not in _PLAIN_TYPES:
+            raise ValueError("unknown type")
+
+
+def _elements(data: memoryview, order: str) -> list[tuple[int, memoryview]]:
     elements = []
     at = 0
     while at < len(data):
@@ -71,23 +98,9 @@ def _check_elements(
         content = data[start : min(start + size, end)]
         if len(content) != size:
             raise ValueError("an element is longer than the file")
-        if kind == _COMPRESSED:
-            _check_elements(_inflated(content, order, budget), order, budget)
-        elif kind == _MATRIX:
-            if size:
-                _check_matrix(_check_elements(content, order, budget), order)
-        elif kind not in _PLAIN_TYPES:
-            raise ValueError("unknown type")
         elements.append((kind, content))
         at = end
     return elements
-
-
-def _inflated(content: memoryview, order: str, budget: list[int]) -> memoryview:
-    _, claimed = struct.unpack(f"{order}II", zlib.decompressobj().decompress(content, 8))
-    budget[0] -= claimed
-    check_size(MAX_BYTES - budget[0], MAX_BYTES, "bytes when unpacked")
-    return memoryview(zlib.decompressobj().decompress(content, claimed + 8))
 
 
 def _check_matrix(parts: list[tuple[int, memoryview]], order: str) -> None:

@@ -44,7 +44,8 @@ def chosen(blocks: list[Block], wanted: Mapping[str, Any]) -> list[Block]:
             if name in block.meta:
                 rows = np.any([_equals(block.meta[name], each) for each in values], axis=0)
                 block = only(block, rows)
-                if name == "bank" and "combined" in block.meta:
+                is_bank = name == ("bank" if "bank" in block.meta else "polarity")
+                if is_bank and "combined" in block.meta:
                     block = replace(block, meta=block.meta.assign(combined=True))
             if len(block.values) and (name in block.meta or name in PLACES):
                 kept.append(block)
@@ -62,15 +63,19 @@ def _equals(column: pd.Series, value: Any) -> NDArray[np.bool_]:
 
 def combined_rows(meta: pd.DataFrame) -> NDArray[np.bool_] | None:
     """Which of a file's responses a study takes, or ``None`` where it is no export."""
-    if "combined" not in meta or meta["combined"].dtype != bool or "channel" not in meta:
+    if "combined" not in meta or meta["combined"].dtype != bool:
         return None
-    channels = meta["channel"].unique()
+    if "channel" not in meta and "polarity" not in meta:
+        return None
+    channels = meta["channel"].unique() if "channel" in meta else []
     if len(channels) > 1:
         raise InputError(
             f"The export holds the channels {listed(channels)}. Set read.channel to one of them."
         )
     rows = meta["combined"].to_numpy()
     if not rows.any():
+        if "bank" not in meta:
+            return np.ones(len(meta), dtype=bool)
         raise InputError(
             f"None of the export's banks ({listed(meta['bank'].unique())}) is known to be the "
             "combined response. Set read.bank to one of them."

@@ -11,7 +11,15 @@ from skabr.recordings.axis import Floats
 from skabr.recordings.errors import InputError
 from skabr.recordings.formats.block import Block, Doubt
 from skabr.recordings.formats.grid import Grid
-from skabr.recordings.formats.labels import bare, find_subject, folded, is_counter, label_frame
+from skabr.recordings.formats.headings import from_headings, labels_and_rests
+from skabr.recordings.formats.labels import (
+    bare,
+    column_name,
+    find_subject,
+    folded,
+    is_counter,
+    label_frame,
+)
 from skabr.recordings.formats.layout import (
     Layout,
     header_times,
@@ -20,7 +28,7 @@ from skabr.recordings.formats.layout import (
     is_time_name,
     time_labels,
 )
-from skabr.recordings.formats.numbers import Cells, numbers, samples
+from skabr.recordings.formats.numbers import Cells, number, numbers
 from skabr.recordings.formats.options import MICROVOLTS_IN, MILLISECONDS_IN, UNIT_NAMES, Options
 from skabr.recordings.formats.pattern import NamePattern
 from skabr.recordings.formats.selection import only
@@ -65,43 +73,42 @@ def _lost_its_time(label: str, cells: Cells) -> bool:
 
 def _body(grid: Grid, header: int) -> Grid:
     body = grid.below(header)
-    if not len(body.cells):
+    if not len(body):
         raise InputError("It has a header but no responses under it. Export it again.")
     return body
 
 
 def _rows(grid: Grid, layout: Layout, options: Options) -> list[Block]:
-    header, body = grid.cells[layout.row].copy(), _body(grid, layout.row)
+    header, body = grid.row(layout.row).copy(), _body(grid, layout.row)
     times, time_unit = header_times(header)
     timed = np.flatnonzero(np.isfinite(times))
     untimed = np.flatnonzero(~np.isfinite(times))
     # In a header of two rows, the labels' names stand above or below the times.
     if find_subject(header[untimed], options) is None:
-        if layout.row and find_subject(grid.cells[layout.row - 1, untimed], options) is not None:
-            header[untimed] = grid.cells[layout.row - 1, untimed]
+        if layout.row and find_subject(grid.row(layout.row - 1)[untimed], options) is not None:
+            header[untimed] = grid.row(layout.row - 1)[untimed]
             time_unit = time_unit or stated_unit(
-                [grid.cells[layout.row - 1, timed[0]]], MILLISECONDS_IN
+                [grid.row(layout.row - 1)[timed[0]]], MILLISECONDS_IN
             )
-        elif len(body.cells) > 1 and (body.cells[0, timed] == "").all():
-            header[untimed] = body.cells[0, untimed]
+        elif len(body) > 1 and (body.row(0)[timed] == "").all():
+            header[untimed] = body.row(0)[untimed]
             body = body.rows(slice(1, None))
-    for column in untimed[(untimed > timed[-1]) & (header[untimed] == "")]:
-        if (filled := body.cells[:, column] != "").any():
+    for column in untimed[(untimed > timed[-1]) & (header[untimed] == "")].tolist():
+        if (filled := body.column(column) != "").any():
             raise InputError(
                 f"Line {body.lines[filled.argmax()]} has more cells than the header. Put quotation "
                 "marks around any label that holds the separator, or complete the header."
             )
-    for column in set(untimed) & {timed[0] - 1, timed[-1] + 1}:
-        if _lost_its_time(header[column], body.cells[:, column]):
+    for column in set(untimed.tolist()) & {int(timed[0]) - 1, int(timed[-1]) + 1}:
+        if _lost_its_time(header[column], body.column(column)):
             raise InputError(f"Column {column + 1} has samples but no time. Correct its heading.")
     axis, time_notes = time_axis(times[timed], time_unit, options)
-    together = slice(timed[0], timed[-1] + 1) if np.ptp(timed) == len(timed) - 1 else timed
-    values = samples(
-        body.cells[:, together],
+    values = body.samples(
+        timed.tolist(),
         options.decimal,
         lambda row, column: f"line {body.lines[row]}, time {axis.times[column]:g} ms",
     )
-    columns: Columns = [(header[column], body.cells[:, column].tolist()) for column in untimed]
+    columns: Columns = [(header[column], body.texts(column)) for column in untimed.tolist()]
     meta, label_notes = label_frame(columns, [f"line {line}" for line in body.lines], options)
     values, meta, unit_notes = _in_microvolts(values, meta, None, options)
     notes = (f"Read as {grid.origin}, a response a row.", *label_notes, *time_notes, *unit_notes)
@@ -125,37 +132,44 @@ def _in_microvolts(
     return converted, meta.drop(columns=name), notes
 
 
+def _holds_a_number(body: Grid, column: int) -> bool:
+    return bool(np.isfinite(body.rows(slice(50)).numbers(column)).any())
+
+
 def _columns(grid: Grid, layout: Layout, options: Options) -> list[Block]:
-    above = grid.cells[: layout.row]
+    above = grid.head(layout.row)
     body = _body(grid, layout.row - 1) if layout.row else grid
     picked, unread = [], []
-    for column in range(grid.cells.shape[1]):
-        cells, heading = body.cells[:, column], "".join(above[-1:, column])
-        if column == layout.column or is_counter(cells.tolist()):
+    first_rows = body.head(3)
+    for column in range(grid.width):
+        start, heading = first_rows[:, column].tolist(), "".join(above[-1:, column])
+        if column == layout.column or (is_counter(start) and is_counter(body.texts(column))):
             continue
         if is_time_name(heading):  # some programs put the times before each response
-            if not np.array_equal(cells, body.cells[:, layout.column]):
+            if body.texts(column) != body.texts(layout.column):
                 raise InputError("Its columns of times differ. Save each in a file of its own.")
-        elif np.isfinite(numbers(cells[:50])).any():
+        elif np.isfinite(number(start[0])) or _holds_a_number(body, column):
             picked.append(column)
         elif heading:
             unread.append(column + 1)
     if not picked:
         raise InputError("It has a column of times but none of amplitudes. Export it again.")
-    if len(above) > 1 and _lost_its_time(above[-1, layout.column], above[-1, picked]):
+    if len(above) > 1 and _lost_its_time(above[-1, layout.column], above[-1].take(picked)):
         raise InputError(f"Line {grid.lines[layout.row - 1]} has no time. Correct or remove it.")
-    times, time_unit = time_labels(body.cells[:, layout.column])
+    times, time_unit = time_labels(body.column(layout.column))
     if not np.isfinite(times).all():
         line = body.lines[np.argmin(np.isfinite(times))]
         raise InputError(f"Line {line} has no time. Correct or remove that line.")
     corner = [cell for cell in above[:, layout.column] if is_time_name(cell)]
     axis, time_notes = time_axis(times, time_unit or stated_unit(corner, MILLISECONDS_IN), options)
-    values = samples(
-        body.cells[:, picked],
+    values = body.samples(
+        picked,
         options.decimal,
         lambda row, column: f"line {body.lines[row]}, column {picked[column] + 1}",
     ).T
-    columns, unit, name_notes = _column_labels(above[:, layout.column], above[:, picked], options)
+    columns, unit, name_notes = _column_labels(
+        above[:, layout.column], above.take(picked, axis=1), options
+    )
     meta, label_notes = label_frame(columns, [f"column {c + 1}" for c in picked], options)
     values, meta, unit_notes = _in_microvolts(values, meta, unit, options)
     how = f"Read as {grid.origin}, a response a column."
@@ -182,9 +196,11 @@ def _column_labels(
     subject = find_subject([key for key, _ in columns], options)
     # Above a lone response stands a device's header, which may identify the patient.
     if rows.shape[1] == 1 and (subject is None or bare(columns[subject][0]) != "subject"):
-        return [], unit or stated_unit([row[0] for row in headings], MICROVOLTS_IN), []
+        found = labels_and_rests(headings[-1])[0] if headings else {}
+        columns = [(name, found[name]) for name in ("level", "frequency") if name in found]
+        return columns, unit or stated_unit([row[0] for row in headings], MICROVOLTS_IN), []
     if subject is not None:
-        return columns + [("", row) for row in headings], unit, []
+        return _with_rows(columns, headings), unit, []
     if not headings:
         return columns, unit, []
     names = headings[0]
@@ -192,41 +208,59 @@ def _column_labels(
         stated := stated_unit(names, MICROVOLTS_IN)
     ):
         unit, names = stated, [name.replace("[", "(").rpartition("(")[0] for name in names]
-    columns += [("", row) for row in headings[1:]]
     if options.pattern:
-        return NamePattern(options.pattern).columns(names) + columns, unit, []
-    note = (
-        "Each column's heading is its subject. If the headings also hold labels, set "
-        "read.pattern, such as {subject}_{syllable}."
-    )
-    compound = any("_" in name or " " in name.strip() for name in names)
-    return [("subject", names), *columns], unit, [Doubt(note) if compound else note]
+        named = NamePattern(options.pattern).columns(names)
+        return _with_rows(named + columns, headings[1:]), unit, []
+    labels, notes = from_headings([name.strip() for name in names])
+    if "subject" not in labels and len(headings) > 1 and not _labels_of(headings[1]):
+        # The first row says what the responses are, so the second says whose.
+        labels = {"subject": headings.pop(1), **labels_and_rests(names)[0]}
+        notes = [Doubt("The second row of headings was read as the subjects.")]
+    return _with_rows(_new(list(labels.items()), columns) + columns, headings[1:]), unit, notes
+
+
+def _labels_of(headings: list[str]) -> Columns:
+    """The labels in headings that hold nothing else."""
+    labels, rests = labels_and_rests(headings)
+    return list(labels.items()) if len(set(rests)) == 1 else []
+
+
+def _new(found: Columns, columns: Columns) -> Columns:
+    taken = {column_name(name) for name, _ in columns}
+    return [(name, cells) for name, cells in found if name not in taken]
+
+
+def _with_rows(columns: Columns, headings: list[list[str]]) -> Columns:
+    """Add further rows of headings, by name where they say what they are."""
+    for row in headings:
+        columns = columns + (_new(_labels_of(row), columns) or [("", row)])
+    return columns
 
 
 def _long(grid: Grid, layout: Layout, options: Options) -> list[Block]:
-    header, body = grid.cells[layout.row].tolist(), _body(grid, layout.row)
+    header, body = grid.row(layout.row).tolist(), _body(grid, layout.row)
     units_row = [header[layout.column]], None
-    if len(body.cells) > 1 and not np.isfinite(numbers(body.cells[0])).any():
-        units_row = [body.cells[0, layout.column]], body.cells[0].tolist()
+    if len(body) > 1 and not np.isfinite(numbers(body.row(0))).any():
+        units_row = [body.row(0)[layout.column]], body.row(0).tolist()
         body = body.rows(slice(1, None))
 
     def where(row: int, _: int) -> str:
         return f"line {body.lines[row]}"
 
-    times = samples(body.cells[:, [layout.column]], options.decimal, where)[:, 0]
+    times = body.samples([layout.column], options.decimal, where)[:, 0]
     others = [
         column
         for column, name in enumerate(header)
         if column != layout.column
         and not is_index_name(name)
-        and (name or len(set(body.cells[:, column].tolist())) < len(times))
+        and (name or len(body.kinds(column)[1]) < len(times))
     ]
     measured = _amplitude_columns(header, body, others, times, options)
-    amplitudes = samples(body.cells[:, measured], options.decimal, where)
+    amplitudes = body.samples(measured, options.decimal, where)
     keys = [column for column in others if column not in measured]
     codes = np.zeros(len(times), dtype=int)
     for column in keys:
-        kinds, spellings = pd.factorize(body.cells[:, column].astype(object))
+        kinds, spellings = body.kinds(column)
         if not options.keep_case:
             kinds = pd.factorize(np.array([folded(each) for each in spellings], object))[0][kinds]
         codes = pd.factorize(codes * (kinds.max() + 1) + kinds)[0]
@@ -236,9 +270,11 @@ def _long(grid: Grid, layout: Layout, options: Options) -> list[Block]:
         _check_response(rows, times, body)
 
     middles = np.repeat([rows[len(rows) // 2] for rows in responses], len(measured))
-    columns: Columns = [(header[column], body.cells[middles, column].tolist()) for column in keys]
+    columns: Columns = [(header[column], body.rows(middles).texts(column)) for column in keys]
     if len(measured) > 1:
-        columns.append(("response", [header[column] for column in measured] * len(responses)))
+        names = [header[column] for column in measured]
+        columns.append(("response", names * len(responses)))
+        columns += _new(_labels_of(names * len(responses)), columns)
     meta, label_notes = label_frame(columns, [where(row, 0) for row in middles], options)
     unit = stated_unit([(units_row[1] or header)[column] for column in measured], MICROVOLTS_IN)
     time_unit = stated_unit(units_row[0], MILLISECONDS_IN)
@@ -277,8 +313,8 @@ def _amplitude_columns(
     varying = [
         column
         for column in others
-        if np.isfinite(numbers(body.cells[:50, column])).mean() > 0.9
-        and len(set(body.cells[:, column].tolist())) > 2 * n_responses
+        if np.isfinite(body.rows(slice(50)).numbers(column)).mean() > 0.9
+        and len(body.kinds(column)[1]) > 2 * n_responses
     ]
     if not varying:
         raise InputError(
@@ -305,13 +341,15 @@ def _check_response(rows: np.ndarray, times: Floats, body: Grid) -> None:
 
 def _bare(grid: Grid, layout: Layout, options: Options) -> list[Block]:
     body = grid.rows(slice(layout.row, None))
-    values = samples(
-        body.cells, options.decimal, lambda row, col: f"line {body.lines[row]}, column {col + 1}"
+    values = body.samples(
+        range(body.width),
+        options.decimal,
+        lambda row, col: f"line {body.lines[row]}, column {col + 1}",
     )
     down = samples_run_down(values, options)
     values = values.T if down else values
     axis = axis_without_times(values.shape[1], options, "It holds numbers but no times.")
-    heading = grid.cells[: layout.row][-1:] if down else grid.cells[:0]
+    heading = grid.head(layout.row)[-1:] if down else grid.head(0)
     columns, unit, name_notes = _column_labels(np.array([""] * len(heading)), heading, options)
     meta, _ = label_frame(columns, [f"column {c + 1}" for c in range(len(values))], options)
     values, unit_notes = microvolts(values, unit, options)

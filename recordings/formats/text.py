@@ -5,6 +5,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
+from itertools import islice
 
 from skabr.recordings.errors import InputError
 
@@ -21,7 +22,9 @@ _MARKS = {
 _LINE = re.compile(r"[^\r\n]*(?:\r\n|\r|\n)|[^\r\n]+")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _QUOTED = re.compile(r'"[^"]*"')
+_DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+([eE][+-]?\d+)?")
 _SPACES = " "
+_ENOUGH_CHARACTERS = 100_000
 
 
 def _marked_encoding(raw: bytes) -> str | None:
@@ -78,9 +81,14 @@ def find_delimiter(text: str) -> str:
     """The sign that most lines hold equally often. Commas may be decimal, so they come last."""
     if declared := re.match(r'"?sep=([^\r\n"])"?[\r\n]', text, flags=re.IGNORECASE):
         return declared[1]
-    found = (_QUOTED.sub("q", match[0]) for match in _LINE.finditer(text))
-    lines = [line for _, line in zip(range(200), found, strict=False) if line.strip()]
-    total = sum(map(len, lines))
+    lines: list[str] = []
+    total = 0
+    for match in islice(_LINE.finditer(text), 200):
+        if (line := _QUOTED.sub("q", match[0])).strip():
+            lines.append(line)
+            total += len(line)
+        if total > _ENOUGH_CHARACTERS and len(lines) > 20:
+            break
     for delimiter in "\t;|,":
         # Weighed by length, so that titles and footnotes do not outvote a short, wide table.
         weights: Counter[bool] = Counter()
@@ -96,11 +104,25 @@ def find_delimiter(text: str) -> str:
 
 
 def _commas_are_decimal(lines: list[str]) -> bool:
-    """Whether the lines end in numbers such as ``-0,25``, alone or between spaces."""
-    tails = [line.split()[-2:] for line in lines[len(lines) // 2 :]]
-    numbers = [word for tail in tails for word in tail]
-    with_comma = [word for word in numbers if "," in word]
-    return all(re.fullmatch(r"[+-]?\d+,\d+([eE][+-]?\d+)?", word) for word in with_comma)
+    """Whether the commas stand in numbers such as ``-0,25``, alone or between spaces."""
+
+    def in_numbers(words: list[str]) -> bool:
+        return all(_DECIMAL_COMMA.fullmatch(word) for word in words if "," in word)
+
+    top, body = lines[: len(lines) // 2], lines[len(lines) // 2 :]
+    if not all(in_numbers(line.rsplit(maxsplit=2)[-2:]) for line in body):
+        return False
+    # Dates such as 3 Mar 2024, or subjects 1, 2, 3, may stand under a header with as many commas.
+    counts = {line.count(",") for line in body if "," in line}
+    headers = [line for line in top if line.count(",") in counts and not in_numbers(line.split())]
+    has_words = any(re.search(r"[^\W\d_eE]|\d[:/]\d", line) for line in body)
+    starts = [line.partition(",")[0] for line in body]
+    is_list = len(set(starts)) == len(starts) and any(", " not in line for line in headers)
+    if headers and (has_words or is_list):
+        return False
+    mostly_outside = 2 * sum(not in_numbers(line.split()) for line in body) > len(body)
+    ends_in_number = any("," in word for line in body for word in line.rsplit(maxsplit=2)[-2:])
+    return ends_in_number or not mostly_outside
 
 
 def split_rows(text: str, delimiter: str) -> Iterator[Row]:

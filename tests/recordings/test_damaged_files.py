@@ -8,8 +8,14 @@ import pandas as pd
 import pytest
 from device_files import (
     PERSONAL,
+    arf,
     biologic_captioned,
     biologic_plain,
+    biosig_csv,
+    cfts,
+    cfts_3,
+    damage,
+    eclipse,
     neuroscan,
     smartep,
     wave,
@@ -26,7 +32,17 @@ TABLE = pd.DataFrame([wave(20, seed) for seed in range(3)], columns=TIMES).assig
 LONG = TABLE.melt(["subject", "age"], var_name="time", value_name="value")
 ARRAYS = {"X": TABLE[TIMES].to_numpy(), "t": TIMES, "P": [1, 2, 3]}
 NESTED = ARRAYS | {"info": {"name": PERSONAL[0], "notes": np.array(["a", 1], dtype=object)}}
+PAIR = np.array([wave(24), wave(24, 1)])
+COUNTS = (PAIR * 200).astype(int)
 VALID = {
+    # Rows are longer than the damage: the format cannot show that two whole ones were lost.
+    "ABR-1-1": lambda path: path.write_bytes(cfts([*PAIR, *-PAIR], [*PAIR / 2] * 2, "1;2;3;4;")),
+    "fast.tsv": lambda path: path.write_bytes(cfts_3(PAIR, PAIR[::-1] / 2, [10, 20])),
+    "mouse.arf": lambda path: path.write_bytes(arf({"m1": [(each, 80, 8) for each in PAIR]})),
+    "biosig.csv": lambda path: path.write_bytes(biosig_csv([("m1", 80, each) for each in PAIR])),
+    "eclipse.xml": lambda path: path.write_bytes(
+        eclipse({"IPSI_A": COUNTS[0], "IPSI_B": COUNTS[1]})
+    ),
     "wide.csv": lambda path: TABLE.to_csv(path, index=False),
     "columns.csv": lambda path: TABLE[["subject", *TIMES]].T.to_csv(path, header=False),
     "long.csv": lambda path: LONG.to_csv(path, index=False, sep=";", decimal=","),
@@ -45,14 +61,21 @@ VALID = {
 }
 
 
-def damage(content, rng):
-    """One cut, deletion, repetition or overwriting, more often in the header than not."""
-    at = int(rng.integers(min(len(content), rng.choice([400, 1000, len(content)]))))
-    size = int(rng.choice([1, 1, 2, 4, 40]))
-    put = [b"", content[at : at + size] * 2, rng.bytes(size), b"\xff" * size, b"\0" * size]
-    put += [b"9" * size, b'"', b"\n", b",", b"e999", b"-"]
-    choice = rng.integers(len(put) + 2)
-    return content[:at] + (put[choice] + content[at + size :] if choice < len(put) else b"")
+EXPORTS = ("ABR-1-1", "fast.tsv", "mouse.arf", "biosig.csv", "eclipse.xml")
+
+
+def read_quietly(path, **options):
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        return read(path, **options)
+
+
+def wrong_samples(data, whole):
+    """For each response, how many samples differ from those of the likest undamaged one."""
+    shared = min(data.axis.n_samples, whole.axis.n_samples)
+    got, right = data.waveforms.to_numpy()[:, :shared], whole.waveforms.to_numpy()[:, :shared]
+    # A changed gain scales all samples alike.
+    scale = np.median(got[0] / np.where(right[0], right[0], 1)) if len(right) == 1 else 1
+    return (~np.isclose(got[:, None], scale * right)).sum(axis=2).min(axis=1)
 
 
 @pytest.mark.parametrize("name", VALID)
@@ -60,7 +83,7 @@ def test_damage_gives_responses_or_an_error_that_names_the_file(tmp_path, name, 
     path = tmp_path / name
     VALID[name](path)
     options = {"sfreq": 5000, "start_ms": 0} if name == "one.npy" else {}
-    read(path, **options)
+    whole = read_quietly(path, **options)
     content, rng, refusals = path.read_bytes(), np.random.default_rng(0), 0
     for _ in range(rounds):
         path.write_bytes(damage(content, rng))
@@ -71,6 +94,9 @@ def test_damage_gives_responses_or_an_error_that_names_the_file(tmp_path, name, 
                 data = read(path, **options)
                 assert "not_finite" not in set(check_quality(data).check)
                 shown = data.meta.to_csv() + " ".join(data.notes)
+                # No format can tell a changed digit, but damage must not spread to other samples.
+                if name in EXPORTS:
+                    assert max(wrong_samples(data, whole)) <= 11
             except InputError as error:
                 shown, refusals = str(error), refusals + 1
                 assert name in shown
@@ -78,13 +104,30 @@ def test_damage_gives_responses_or_an_error_that_names_the_file(tmp_path, name, 
     assert refusals
 
 
-@pytest.mark.parametrize("name", sorted(VALID.keys() - {"long.csv", "columns.csv"}))
+@pytest.mark.parametrize("name", sorted(VALID.keys() - {"long.csv", "columns.csv", "ABR-1-1"}))
 def test_a_file_cut_short_is_refused(tmp_path, name):
     VALID[name](tmp_path / name)
     content = (tmp_path / name).read_bytes()
     (tmp_path / name).write_bytes(content[: int(0.9 * len(content))])
     with pytest.raises(InputError, match=f"{name}.*(cut short|damaged)"):
         read(tmp_path / name)
+
+
+@pytest.mark.parametrize("name", VALID)
+def test_a_cut_anywhere_gives_right_values_or_an_error(tmp_path, name):
+    path = tmp_path / name
+    VALID[name](path)
+    options = {"sfreq": 5000, "start_ms": 0} if name == "one.npy" else {}
+    whole, content = read_quietly(path, **options), path.read_bytes()
+    for end in np.random.default_rng(1).integers(len(content) // 2, len(content), 12):
+        path.write_bytes(content[:end])
+        try:
+            data = read_quietly(path, **options)
+        except InputError:
+            continue
+        # Text cannot show that its very last number has lost digits.
+        assert sum(wrong_samples(data, whole)) <= (path.suffix in (".csv", ".txt"))
+        assert data.axis.sfreq == pytest.approx(whole.axis.sfreq)
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,15 @@
+import csv
+import warnings
+
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from device_files import wave
+from device_files import damage, wave
 
 from skabr.experiments.results.spreadsheet import write_csv
 from skabr.recordings import DataWarning, InputError, combined_responses, read
+from skabr.recordings.formats import plain, sheets
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -194,7 +198,7 @@ def test_a_mean_row_is_nobody(read_text):
 
 
 def test_a_word_among_numbers_is_pointed_out(read_text):
-    with pytest.warns(DataWarning, match="'age' was read as text, as line 5"):
+    with pytest.warns(DataWarning, match=r"table\.csv: .*'age' was read as text, as line 5"):
         read_text(WIDE.assign(age=[20, 21, 22, "about 30"]).to_csv(index=False))
 
 
@@ -274,3 +278,48 @@ def test_the_real_tables_equal_what_pandas_reads(real_data):
         data = read(real_data / name / "responses.csv")
         np.testing.assert_allclose(data.waveforms, table.iloc[:, n_labels:], rtol=1e-12)
         pd.testing.assert_frame_equal(data.meta, table.iloc[:, :n_labels])
+
+
+FORMS = SAME_AS_CLEAN | {cause: content for cause, (content, _) in REFUSED.items()}
+FORMS["quoted"] = WIDE.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC)
+FORMS["long labels"] = LONG.assign(note=" لکنت " + LONG.subject + "x" * 20).to_csv(index=False)
+FORMS["empty column"] = WIDE.assign(**{"": ""}).to_csv(index=False).replace("\n", ",\r\n")
+
+
+@pytest.fixture
+def both_ways(tmp_path, monkeypatch):
+    monkeypatch.setattr(plain, "_FEW", 2)
+
+    def outcome(smallest):
+        monkeypatch.setattr(sheets, "_LARGE_CHARACTERS", smallest)
+        try:
+            with warnings.catch_warnings(action="ignore", category=DataWarning):
+                data = read(tmp_path / "table.csv")
+        except InputError as error:
+            return str(error)
+        return data.fingerprint(), data.notes
+
+    def outcomes(content):
+        (tmp_path / "table.csv").write_bytes(content)
+        return outcome(0), outcome(np.inf)
+
+    return outcomes
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_the_quick_way_for_large_tables_gives_the_same_results_and_errors(
+    both_ways, form, rounds=1
+):
+    content = FORMS[form] if isinstance(FORMS[form], bytes) else FORMS[form].encode()
+    rng = np.random.default_rng(len(content))
+    for each in [content, *(damage(content, rng) for _ in range(rounds) if content)]:
+        quick, general = both_ways(each)
+        assert quick == general
+
+
+def test_samples_are_exact_and_never_become_strings(tmp_path, monkeypatch):
+    monkeypatch.setattr(plain.PlainGrid, "cells", None)
+    values = np.random.default_rng(0).standard_normal((30, 100)) * np.logspace(-30, 0, 100)
+    rows = [["subject", *np.arange(100) / 5], *([f"s{n}", *row] for n, row in enumerate(values))]
+    (tmp_path / "a.csv").write_text("\n".join(",".join(map(str, row)) for row in rows))
+    np.testing.assert_array_equal(read(tmp_path / "a.csv").waveforms, values)
