@@ -5,15 +5,21 @@ from pathlib import Path
 
 import pandas as pd
 
-from skabr.experiments.drafting.names import known_subjects, labels_in, subjects_and_labels
+from skabr.experiments.drafting.names import (
+    known_subjects,
+    labels_in,
+    subjects_and_labels,
+    with_newcomers,
+)
 from skabr.recordings.errors import InputError
-from skabr.recordings.formats.block import Block
+from skabr.recordings.formats.block import Block, Doubt
 from skabr.recordings.formats.collection import files_in, folder_entries, read_subject_table
-from skabr.recordings.formats.detect import Manifest, NoResponses, detect, read_file
+from skabr.recordings.formats.detect import Manifest, NoResponses, UnreadExport, detect, read_file
 from skabr.recordings.formats.options import Options
+from skabr.recordings.formats.stimuli import ear_of
 from skabr.recordings.wording import listed
 
-_FROM_HEADERS = ["stimulus", "ear", "level_db"]
+_FROM_HEADERS = ["stimulus", "ear", "level", "frequency"]
 
 
 @dataclass
@@ -33,6 +39,9 @@ def survey(folder: Path, options: Options) -> Survey:
     for path in files_in(folder):
         try:
             kind = detect(path)
+        except UnreadExport as error:
+            found.remarks.append(f"Left out: {error}")
+            continue
         except InputError:
             unknown.append(path)
             continue
@@ -77,7 +86,7 @@ def has_own_subjects(blocks: list[Block]) -> bool:
 def draft_manifest(folder: Path, found: Survey, options: Options) -> pd.DataFrame:
     """A row for each file, or for each record where a file has several; ``file`` holds paths."""
     table = subject_table(found, options)
-    people = read_subject_table(table, options)[0].drop_duplicates() if table else None
+    people, notes = read_subject_table(table, options) if table else (None, [])
     paths = [path for path in found.recordings if not (table and path.samefile(table))]
     names = [path.relative_to(folder).with_suffix("").as_posix() for path in paths]
     if options.pattern:
@@ -86,20 +95,51 @@ def draft_manifest(folder: Path, found: Survey, options: Options) -> pd.DataFram
             raise InputError(f"No recording in {folder} fits the pattern {options.pattern}.")
         paths = [entry.path for entry in entries]
         labels = pd.concat([entry.labels for entry in entries], ignore_index=True)
-    elif all(has_own_subjects(found.recordings[path]) for path in paths):
+    elif _name_their_subjects([found.recordings[path] for path in paths]):
         labels = pd.DataFrame(index=range(len(paths)))
     elif people is None:
         labels = subjects_and_labels(names)
         found.remarks.append("Subjects and labels were proposed from the files' names: check them.")
     else:
-        paths, labels = _matched(paths, names, people, found)
+        paths, labels = _matched(paths, names, people.drop_duplicates(), found)
     if people is not None and "subject" in labels and not options.pattern:
         found.remarks.append(f"The subjects and their labels come from {table}.")
+        found.remarks += [note for note in notes if isinstance(note, Doubt)]
+    if "ear" in labels:
+        labels["ear"] = labels["ear"].map(lambda ear: ear_of(str(ear)) or ear)
     labels.insert(0, "file", paths)
     records = [_records(path, found.recordings[path]) for path in paths]
     stored = pd.concat(records, ignore_index=True)
+    found.remarks += _contradicted_ears(labels, found)
     telling = [n for n in stored.columns[1:] if stored[n].nunique() > 1 and n not in labels]
     return labels.merge(stored[["file", *telling]], on="file")
+
+
+def _name_their_subjects(files: list[list[Block]]) -> bool:
+    """Not where a device has kept one ID for everyone."""
+    if not all(map(has_own_subjects, files)):
+        return False
+    subjects = {name for blocks in files for block in blocks for name in block.meta["subject"]}
+    return len(subjects) > 1 or len(files) == 1
+
+
+def _contradicted_ears(labels: pd.DataFrame, found: Survey) -> list[str]:
+    if "ear" not in labels:
+        return []
+    differing = [
+        path.name
+        for path, ear in zip(labels["file"], labels["ear"], strict=True)
+        if pd.notna(ear)
+        and any(
+            "ear" in b.meta and b.meta["ear"].dropna().ne(ear).any() for b in found.recordings[path]
+        )
+    ]
+    if not differing:
+        return []
+    return [
+        f"The device recorded another ear than the manifest gives for {listed(differing, most=4)}. "
+        "The manifest counts: check its column 'ear'."
+    ]
 
 
 def _matched(
@@ -109,7 +149,7 @@ def _matched(
     if subjects.duplicated().any():
         twice = listed(subjects[subjects.duplicated()].unique())
         raise InputError(f"The table of subjects has differing rows for {twice}. Keep one each.")
-    matches = dict(zip(paths, known_subjects(names, subjects), strict=True))
+    matches = dict(zip(paths, with_newcomers(names, known_subjects(names, subjects)), strict=True))
     matched = {path: match for path, match in matches.items() if match}
     if not matched:
         raise InputError(
@@ -119,10 +159,16 @@ def _matched(
         )
     if strangers := listed(path.name for path in matches if path not in matched):
         found.remarks.append(f"Left out, as their names fit no one subject: {strangers}.")
-    owners = pd.DataFrame({"subject": [subject for subject, _ in matched.values()]})
+    owners = pd.DataFrame({"subject": [match.subject for match in matched.values()]})
+    if unlisted := listed(owners["subject"][~owners["subject"].isin(subjects)].unique()):
+        files = listed(path.name for path, m in matched.items() if m.subject not in set(subjects))
+        found.remarks.append(
+            f"The table of subjects has no row for {unlisted} ({files}). They are in the manifest "
+            "with empty labels: fill these in, or correct the subject if it is misspelt."
+        )
     if absent := listed(subjects[~subjects.isin(owners["subject"])]):
         found.remarks.append(f"No file was found for {absent}.")
-    labels = labels_in([rest for _, rest in matched.values()], owners.merge(people, how="left"))
+    labels = labels_in([match.rest for match in matched.values()], owners.merge(people, how="left"))
     return list(matched), labels
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from skabr.experiments.drafting.occasions import ears_and_sessions
 from skabr.recordings.formats.labels import folded
 
 _SEPARATORS = re.compile(r"[\s_\-./,()]+")
@@ -16,7 +17,6 @@ _KINDS = {
     "group": re.compile(
         r"pds|[ac]wn?s|stutter\w*|fluent|controls?|ctr?l|patients?|normal|nh|hl|hi|td|asd|cases?"
     ),
-    "ear": re.compile(r"l|r|left|right|le|re"),
 }
 _MOST_CLASSES = 12
 _RUN = re.compile(r"\d+|[^\W\d_]+")
@@ -32,8 +32,8 @@ class Mention(NamedTuple):
     places: tuple[int, int]
 
 
-def known_subjects(names: list[str], subjects: Iterable[str]) -> list[tuple[str, str] | None]:
-    """For each name, the one subject that it holds and the rest of the name."""
+def known_subjects(names: list[str], subjects: Iterable[str]) -> list[Mention | None]:
+    """For each name, the one subject that it holds."""
     exact = {tuple(_RUN.findall(folded(subject))): subject for subject in subjects}
     # Excel drops leading zeros, so 7 fits 007, unless both are subjects.
     unpadded = Counter(map(_unpadded, exact))
@@ -45,15 +45,40 @@ def known_subjects(names: list[str], subjects: Iterable[str]) -> list[tuple[str,
         for place in mention.places:
             places[place].add(mention.subject)
     usual = max(places, key=lambda place: len(places[place]), default=0)
-    matches: list[tuple[str, str] | None] = []
+    matches: list[Mention | None] = []
     for mentions in found:
         fitting = [each for each in mentions if usual in each.places] or [
             each for each in mentions if not each.subject.isdigit()
         ]
         best = min(fitting, key=lambda each: len(each.rest), default=None)
         is_sure = best and (usual in best.places or len({each.subject for each in fitting}) == 1)
-        matches.append((best.subject, best.rest) if best and is_sure else None)
+        matches.append(best if best and is_sure else None)
     return matches
+
+
+def with_newcomers(names: list[str], matches: list[Mention | None]) -> list[Mention | None]:
+    """Give a name that is built like the matched ones the subject that stands in the same place."""
+    forms: Counter[tuple[int, tuple[bool, ...]]] = Counter()
+    lengths = set()
+    for name, match in zip(names, matches, strict=True):
+        if match:
+            runs = _RUN.findall(name)
+            first, end = match.places[0], match.places[1] + len(runs) + 1
+            forms[first, tuple(run.isdecimal() for run in runs[:end])] += 1
+            lengths.add(len(runs))
+
+    def newcomer(name: str) -> Mention | None:
+        runs = list(_RUN.finditer(name))
+        digits = tuple(run[0].isdecimal() for run in runs)
+        for (first, form), _ in forms.most_common():
+            # Any name starts with letters, so those must also be as many as in the others.
+            if digits[: len(form)] == form and (any(form) or len(runs) in lengths):
+                start, stop = runs[first].start(), runs[len(form) - 1].end()
+                places = (first, len(form) - len(runs) - 1)
+                return Mention(name[start:stop], f"{name[:start]}_{name[stop:]}", places)
+        return None
+
+    return [match or newcomer(name) for name, match in zip(names, matches, strict=True)]
 
 
 def _unpadded(runs: Runs) -> Runs:
@@ -84,7 +109,18 @@ def _kind(words: pd.Series) -> str:
 
 
 def labels_in(rests: list[str], known: pd.DataFrame) -> pd.DataFrame:
-    """``known``, and a column for each word of ``rests`` that looks like a class."""
+    """``known``, the ear and session, and a column for each word that looks like a class."""
+    occasions, rests = ears_and_sessions(rests)
+    return _with_occasions(_with_classes(rests, known), occasions)
+
+
+def _with_occasions(labels: pd.DataFrame, occasions: pd.DataFrame) -> pd.DataFrame:
+    """What a name says of one recording outranks what a sheet says of the person."""
+    taken = labels.columns.intersection(occasions.columns)
+    return labels.rename(columns={name: f"listed_{name}" for name in taken}).join(occasions)
+
+
+def _with_classes(rests: list[str], known: pd.DataFrame) -> pd.DataFrame:
     labels = known.copy()
     for _, words in _words(rests).items():
         spelt = words.map(folded)
@@ -99,13 +135,23 @@ def labels_in(rests: list[str], known: pd.DataFrame) -> pd.DataFrame:
 
 def subjects_and_labels(names: list[str]) -> pd.DataFrame:
     """With no list of subjects, the word that varies most is taken for the subject."""
+    occasions, rests = ears_and_sessions(names)
+    # In trial1, trial2, trial3 ... with nothing else, the count is all that can be the subject.
+    if _words(rests).empty and "session" in occasions and occasions["session"].nunique() > 3:
+        return _subjects_and_classes(names)
+    return _with_occasions(_subjects_and_classes(rests), occasions)
+
+
+def _subjects_and_classes(names: list[str]) -> pd.DataFrame:
     words = _words(names)
     if words.shape[1] == 1:  # perhaps words without a separator: S01ba, or pds07
         joined = words.iloc[:, 0].str.extract(r"^([^\W\d_]*_?\d+)_?([^\W\d_].*)$")
         if joined.notna().all(axis=None):
             words = joined
     if words.empty:
-        return pd.DataFrame({"subject": [name.rpartition("/")[2] for name in names]})
+        return pd.DataFrame(
+            {"subject": [name.rpartition("/")[2].strip(" _-") or "1" for name in names]}
+        )
     # A numbered word comes before one of letters, which may be the person's name.
     place = max(
         words,
@@ -119,10 +165,10 @@ def subjects_and_labels(names: list[str]) -> pd.DataFrame:
     subject = words[place]
     others = words.drop(columns=place)
     rests = ["_".join(row) for row in others.loc[:, ~others.T.duplicated()].to_numpy()]
-    labels = labels_in(rests, pd.DataFrame({"subject": subject}))
+    labels = _with_classes(rests, pd.DataFrame({"subject": subject}))
     if "group" in labels and labels.groupby("subject")["group"].nunique().max() > 1:
         labels["subject"] = labels["group"] + "_" + subject  # each group counts from 1
     prefixes = subject.str.extract(r"^([^\W\d_]+)\d+$")[0]
     if "group" not in labels and prefixes.notna().all() and prefixes.map(folded).nunique() > 1:
-        labels = labels_in(prefixes.tolist(), labels)
+        labels = _with_classes(prefixes.tolist(), labels)
     return labels

@@ -10,7 +10,9 @@ from typing import Any
 import pandas as pd
 import yaml
 
+from skabr.experiments.drafting.advice import pooling, possible_targets, suggestions
 from skabr.experiments.drafting.manifest import (
+    Survey,
     draft_manifest,
     has_own_subjects,
     subject_table,
@@ -21,13 +23,8 @@ from skabr.recordings.errors import DataWarning, InputError
 from skabr.recordings.formats.block import naming
 from skabr.recordings.formats.labels import column_name
 from skabr.recordings.formats.options import parse_options
-from skabr.recordings.reading import read
+from skabr.recordings.reading import combined_responses, read
 from skabr.recordings.wording import counted, listed, nearest
-
-_LIKELY_TARGETS = ("group", "diagnosis", "class", "condition", "syllable", "stimulus", "label")
-_NEVER_TARGETS = ("file", "subject", "record", "bank", "channel", "sweeps", "simulated")
-_USUAL_CONFOUNDS = ("age", "sex", "gender", "site", "year", "ear")
-_MOST_CLASSES = 12
 
 _STUDY = """\
 # Run this study with: skabr run study.yaml
@@ -44,10 +41,23 @@ version: 1
 {read}
 #   resample_hz: 10000    # where the files differ in rate or span
 #   channel: Cz           # where a file holds several
-#   select: {{ear: right}}  # keep only some responses
 
-# Covariates whose effect is removed within each training fold.
-# confounds: [{confound}]
+# Keep only some of the responses.
+# where: {where}
+
+# What differs between the classes by chance or by recruitment, and could shape a response.
+# Its effect is removed within each training fold.
+# confounds: {confounds}
+
+# Columns whose numbers are codes, not quantities.
+# categories: {categories}
+
+# What follows from the condition itself. It is never a confound: removing it would remove the
+# very difference under study.
+# consequences: {consequences}
+
+# The column that relatives share. They stay on one side of every split.
+# together: {together}
 
 # The steps before the features. The default is auto.
 # preprocessing:
@@ -80,7 +90,7 @@ def draft_study(
     if len(found.manifests) == 1 and not options.pattern:
         data = found.manifests[0]
         found.remarks.append(f"{data} lists the files, and serves as the manifest.")
-    elif len(tables) == 1 and not options.pattern:
+    elif len(tables) == 1 and not options.pattern and not _is_one_of_many(tables[0], found):
         data = tables[0]
         if others := listed(path.name for path in found.recordings if path != data):
             found.remarks.append(f"{data} is a whole table of responses. Left out: {others}.")
@@ -96,16 +106,16 @@ def draft_study(
 
     labels, outcome = _try_out(data, kept)
     known = labels if labels is not None else manifest
-    choices = [] if known is None else _possible_targets(known)
+    choices = [] if known is None else possible_targets(known)
     if target and labels is not None and column_name(target) not in labels:
         if manifest is not None:
             manifest_file.unlink()
         raise InputError(f"--target {target}: there is no such label. {nearest(target, labels)}")
     chosen = column_name(target) if target else next(iter(choices), None)
-    columns = [] if known is None else list(known)
+    hints = suggestions(pd.DataFrame() if known is None else known, chosen)
     with naming(study_file):
         out.mkdir(parents=True, exist_ok=True)
-        text = _study_text(folder, _relative(data, out), kept, chosen, choices, columns)
+        text = _study_text(folder, _relative(data, out), kept, chosen, choices, hints)
         study_file.write_text(text, encoding="utf-8")
 
     if manifest is not None:
@@ -113,13 +123,32 @@ def draft_study(
     yield f"Wrote {study_file}."
     yield from found.remarks
     yield from outcome
+    if known is not None:
+        yield from pooling(known, chosen)
     if chosen is None:
         yield f"No label to predict was found. Add a column 'group' to {data}."
     elif known is not None and chosen in known:
         counts = known[chosen].value_counts(sort=False)
         yield f"The target is '{chosen}': {listed(f'{k} ({n})' for k, n in counts.items())}."
-    ready = labels is not None and chosen is not None
+    unlabelled = [] if labels is None else _without_class(labels, chosen)
+    if unlabelled:
+        yield (
+            f"There is no '{chosen}' for {listed(unlabelled)}. "
+            f"Fill it in, in {people or data}, or remove these subjects."
+        )
+    ready = labels is not None and chosen is not None and not unlabelled
     yield f"{'Next' if ready else 'When that is settled'}: skabr run {shlex.quote(str(study_file))}"
+
+
+def _is_one_of_many(table: Path, found: Survey) -> bool:
+    """A device's file that names its one subject is no table of the whole cohort."""
+    blocks = found.recordings[table]
+    subjects = {name for block in blocks for name in block.meta["subject"]}
+    return len(subjects) == 1 and len(found.recordings) > 1
+
+
+def _without_class(labels: pd.DataFrame, target: str | None) -> list[str]:
+    return list(labels["subject"][labels[target].isna()].unique()) if target else []
 
 
 def _refuse_to_overwrite(file: Path) -> None:
@@ -138,25 +167,12 @@ def _try_out(data: Path, options: dict[str, Any]) -> tuple[pd.DataFrame | None, 
     with warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always", DataWarning)
         try:
-            responses = read(data, **options)
+            responses = combined_responses(read(data, **options))
         except InputError as error:
             return None, [f"The data cannot be read yet. Options go under 'read:'.\n{error}"]
     subjects = counted(responses.meta["subject"].nunique(), "subject")
     summary = f"Read {counted(len(responses), 'response')} of {subjects}: {responses.axis}."
     return responses.meta, [summary, *(str(doubt.message) for doubt in doubts)]
-
-
-def _possible_targets(labels: pd.DataFrame) -> list[str]:
-    """Columns with a few classes of several responses each, the likeliest first."""
-    names = [
-        name
-        for name in labels
-        if name not in _NEVER_TARGETS
-        and not name.startswith(("latency_", "mark_"))
-        and 2 <= labels[name].nunique() <= min(_MOST_CLASSES, len(labels) / 2)
-    ]
-    rank = {name: place for place, name in enumerate(_LIKELY_TARGETS)}
-    return sorted(names, key=lambda name: (name in _USUAL_CONFOUNDS, rank.get(name, len(rank))))
 
 
 def _study_text(
@@ -165,7 +181,7 @@ def _study_text(
     read_options: dict[str, Any],
     target: str | None,
     choices: list[str],
-    columns: list[str],
+    hints: dict[str, str],
 ) -> str:
     def entry(key: str, value: Any) -> str:
         return yaml.safe_dump({key: value}, allow_unicode=True, width=1000).rstrip()
@@ -178,5 +194,5 @@ def _study_text(
         alternatives=f" Other choices: {others}." if others else "",
         target=entry("target", target or "group"),
         read=entry("read", read_options) if read_options else "# read:",
-        confound=next((n for n in _USUAL_CONFOUNDS if n in columns and n != target), "age"),
+        **hints,
     )

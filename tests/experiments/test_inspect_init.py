@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +13,7 @@ from typer.testing import CliRunner
 from skabr.experiments.commands.init import init
 from skabr.experiments.commands.inspect import inspect
 from skabr.experiments.figures.responses import plot_responses
+from skabr.experiments.study.settings import Study
 from skabr.recordings import InputError, Recordings, read
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -107,8 +110,13 @@ def test_init_joins_a_folder_and_a_spreadsheet(tmp_path):
 def test_init_tells_numbered_subjects_from_other_numbers(tmp_path):
     exports(tmp_path, [f"S{who:02}_run{run}.txt" for who in (1, 2, 10, 99) for run in (1, 2)])
     (tmp_path / "people.csv").write_text("id,group,500,1000\n1,x,5,5\n2,y,5,0\n10,y,0,5\n")
-    assert "S99_run1.txt and S99_run2.txt" in run(init, "raw", "--subjects", "people.csv")
-    assert drafted(tmp_path)[1].meta.subject.tolist() == ["1", "1", "2", "2", "10", "10"]
+    output = run(init, "raw", "--subjects", "people.csv")
+    assert "no row for 99 (S99_run1.txt and S99_run2.txt)" in output
+    assert "There is no 'group' for 99" in output
+    assert "When that is settled" in output
+    meta = drafted(tmp_path)[1].meta
+    assert meta.subject.tolist() == ["1", "1", "2", "2", "10", "10", "99", "99"]
+    assert meta.session.tolist() == [1, 2] * 4
 
 
 @pytest.mark.parametrize(
@@ -182,3 +190,37 @@ def test_nothing_personal_from_a_header_reaches_any_output(tmp_path):
     outputs += [path.read_text(encoding="utf-8") for path in tmp_path.glob("*.*")]
     assert data.meta.subject.nunique() == 5
     assert not [secret for secret in PERSONAL if secret.lower() in " ".join(outputs).lower()]
+
+
+@pytest.mark.parametrize("sheet", [True, False])
+def test_init_reads_any_spelling_of_ear_and_retest_and_says_that_they_are_pooled(tmp_path, sheet):
+    names = "Q01_R Q01_left Q01_R_retest Q02-Rt Q02_LE Q03R Q03_L Q04_right_ear"
+    exports(tmp_path, [f"{name}.txt" for name in names.split()])
+    if sheet:
+        (tmp_path / "raw/people.csv").write_text("id,group\nQ01,x\nQ02,x\nQ03,y\nQ04,y\n")
+    output = run(init, "raw")
+    manifest = pd.read_csv("manifest.csv", index_col="file").drop(columns="group", errors="ignore")
+    assert list(manifest) == ["subject", "ear", "session"]
+    manifest = manifest.loc[[f"raw/{name}.txt" for name in names.split()]]
+    assert manifest.subject.tolist() == [name[:3] for name in names.split()]
+    assert "".join(manifest.ear.str[0]) == "rlrrlrlr"
+    assert manifest.session.tolist() == [1, 1, 2, 1, 1, 1, 1, 1]
+    assert "The device recorded another ear" in output
+    assert "session (1 and 2). The study will pool them" in output.replace("2 and 1", "1 and 2")
+    assert not sheet or "where: {ear: right, session: 1}" in output
+
+
+def test_init_offers_no_consequence_as_a_confound(tmp_path):
+    exports(tmp_path, [f"s{who}.txt" for who in range(4)])
+    (tmp_path / "raw/people.csv").write_text(
+        "id,severity,group,therapy years,age at onset,age,site,family,tested\n"
+        "s0,0,x,0,,20,1,a,3 Mar 2024\ns1,0,x,0,,#REF!,2,b,4 Mar 2024\n"
+        "s2,2,y,1,4,22,1,a,5 Mar 2024\ns3,2,y,3,5,23,2,c,6 Mar 2024\n"
+    )
+    assert "people.csv: In the column 'age', line 3 holds '#REF!'" in run(init, "raw")
+    keys = "confounds|consequences|categories|together"
+    text = re.sub(f"(?m)^# ({keys}):", r"\1:", (tmp_path / "study.yaml").read_text())
+    study = Study(**yaml.safe_load(text))
+    assert (study.target, study.confounds, study.categories) == ("group", ["age", "site"], ["site"])
+    assert study.consequences == ["severity", "therapy years", "age at onset"]
+    assert study.together == "family"
