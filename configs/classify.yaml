@@ -1,4 +1,4 @@
-version: 1
+version: 2
 name: classify
 description: Can the classes be told apart, and by which kind of feature?
 # All else is the default: every named pipeline, five folds repeated three times, and

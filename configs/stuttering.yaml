@@ -1,4 +1,4 @@
-version: 1
+version: 2
 name: stuttering
 description: >-
   People with persistent developmental stuttering (PDS) against fluent speakers, on the 40 ms /da/,

@@ -18,7 +18,8 @@ from skabr.stats.grouping import Grouping
 def headline(scores: pd.DataFrame) -> Any:
     """The row that speaks for the study: ``auto``, or else the best."""
     auto = scores[scores["pipeline"] == "auto"]
-    return auto.iloc[0] if len(auto) else scores.loc[scores["balanced_accuracy"].idxmax()]
+    merits = -scores["mae"] if "mae" in scores else scores["balanced_accuracy"]
+    return auto.iloc[0] if len(auto) else scores.loc[merits.idxmax()]
 
 
 @dataclass(frozen=True)
@@ -41,12 +42,17 @@ class Classification:
 
 @dataclass
 class Outcome:
-    """``data`` is as it was read, and ``prepared`` as preprocessing left it."""
+    """``data`` is as it was read, and ``prepared`` as preprocessing left it.
+
+    ``features`` and predictions have the rows of ``modelled``, in which channels are joined. A
+    numeric target is cut into thirds in ``prepared`` and ``grouping``.
+    """
 
     study: Study
     data: Recordings
     prepared: Recordings
     quality: pd.DataFrame
+    modelled: Recordings
     features: pd.DataFrame = field(default_factory=pd.DataFrame)
     classification: Classification | None = None
     findings: list[Findings] = field(default_factory=list)
@@ -55,7 +61,7 @@ class Outcome:
     noise_source: str = ""
     checks: list[Check] = field(default_factory=list)
     own_pipelines: dict[str, Any] = field(default_factory=dict)
-    candidates: list[str] = field(default_factory=list)  # what ``auto`` chose among
+    candidates: list[str] = field(default_factory=list)  # what ``auto`` drew on
 
     @property
     def cautions(self) -> pd.DataFrame:

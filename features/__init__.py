@@ -9,6 +9,7 @@ from skabr.features.complexity import (
     SampleEntropy,
 )
 from skabr.features.cross_recurrence import CrossRecurrence
+from skabr.features.delay_and_size import DelayAndSize
 from skabr.features.following import PitchTracking, StimulusCorrelation
 from skabr.features.fractal import (
     BoxCountingDimension,
@@ -46,6 +47,7 @@ __all__ = [
     "CorrelationDimension",
     "Crop",
     "CrossRecurrence",
+    "DelayAndSize",
     "EMDDetrend",
     "Epoch",
     "HiguchiDimension",

@@ -2,9 +2,10 @@
 
 from skabr.models.assessment.scores import Evaluation, evaluate
 from skabr.models.engine.tuning import Range, Tuned
-from skabr.models.estimators.classifiers import make_classifier
+from skabr.models.estimators.classifiers import make_classifier, make_regressor
 from skabr.models.estimators.deconfound import Deconfound
 from skabr.models.estimators.lda import ShrinkageLDA
+from skabr.models.estimators.ridge import SubjectRidge
 from skabr.models.estimators.standardize_select import SelectBest, Standardize
 from skabr.models.estimators.subject_kfold import SubjectKFold
 from skabr.models.estimators.template import TemplateClassifier
@@ -21,10 +22,12 @@ __all__ = [
     "ShrinkageLDA",
     "Standardize",
     "SubjectKFold",
+    "SubjectRidge",
     "TemplateClassifier",
     "Tuned",
     "evaluate",
     "load_model",
     "make_classifier",
+    "make_regressor",
     "named_pipeline",
 ]

@@ -1,22 +1,26 @@
 """The named pipelines, and the families of features that they are made of."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from sklearn.base import clone
+from sklearn.base import clone, is_regressor
 from sklearn.pipeline import FeatureUnion, Pipeline
 
 from skabr.features.complexity import DFA, HurstRS
 from skabr.features.cross_recurrence import CrossRecurrence
+from skabr.features.delay_and_size import DelayAndSize
 from skabr.features.fractal import BoxCountingDimension, HiguchiDimension, KatzDimension
 from skabr.features.linear_defaults import default_linear_features
 from skabr.features.multifractal import MFDFA
 from skabr.features.peaks import PeakLatencies
 from skabr.features.preprocessing.amplitude import Normalize
 from skabr.features.recurrence import MEASURES, WindowedRQA
+from skabr.models.estimators.channels import EachChannel
+from skabr.models.estimators.covariates import Covariates, WithoutColumns
 from skabr.models.estimators.deconfound import Deconfound
 from skabr.models.estimators.lda import ShrinkageLDA
-from skabr.models.estimators.nested_fitting import guarded
+from skabr.models.estimators.nested_fitting import InThirds, columns_needed, guarded, needs_labels
 from skabr.models.estimators.standardize_select import SelectBest, Standardize
 from skabr.models.estimators.template import TemplateClassifier
 from skabr.recordings.errors import InputError
@@ -31,6 +35,7 @@ PIPELINES: dict[str, tuple[str, ...]] = {
     "nonlinear": ("rqa", "fractal"),
     "combined": ("peaks", "spectral", "rqa", "fractal"),
     "cross_recurrence": ("cross_recurrence",),
+    "delay_size": ("delay_size",),
     "waveform": (),
     "template": (),
 }
@@ -56,6 +61,7 @@ def default_families() -> dict[str, Any]:
         "rqa": WindowedRQA(measures=MEASURES),
         "fractal": side_by_side([*fractal, MFDFA()]),
         "cross_recurrence": CrossRecurrence(),
+        "delay_size": DelayAndSize(),
     }
 
 
@@ -73,10 +79,11 @@ def named_pipeline(
     ----------
     name : str
         ``peaks``, ``linear``, ``t2``, ``rqa``, ``fractal``, ``nonlinear``, ``combined``,
-        ``cross_recurrence``, ``waveform`` or ``template``.
+        ``cross_recurrence``, ``delay_size``, ``waveform`` or ``template``.
     preprocessing : sequence of waveform transformers
     classifier : classifier, optional
-        By default ``ShrinkageLDA()``, or ``TemplateClassifier()`` for ``template``.
+        By default ``ShrinkageLDA()``, or ``TemplateClassifier()`` for ``template``. For a numeric
+        target, give a regressor.
     select : int, optional
         Keep this many features, chosen on the training rows.
     confounds : sequence of str
@@ -97,22 +104,30 @@ def assemble(
     classifier: Any,
     select: int | None = None,
     confounds: Sequence[str] = (),
+    channels: tuple[str, ...] = (),
 ) -> Pipeline:
     """Preprocess, extract, impute and scale, remove confounds, select and classify."""
     steps = [("preprocess", in_turn(preprocessing)), ("detrend", "passthrough")]
+    numeric = hasattr(classifier, "__sklearn_tags__") and is_regressor(classifier)
+    columns = [name for family in families.values() for name in columns_needed(family)]
     if families:
-        variance = _FAMILY_VARIANCE if len(families) > 1 else None
-        scaled = [
-            (name, Pipeline([("extract", family), ("scale", Standardize(variance))]))
-            for name, family in families.items()
-        ]
-        steps.append(("features", FeatureUnion(scaled, verbose_feature_names_out=False)))
-    else:
+        variance, branches = _FAMILY_VARIANCE if len(families) > 1 else None, []
+        for name, family in families.items():
+            own = [("extract", InThirds(family) if numeric and needs_labels(family) else family)]
+            if columns and not isinstance(family, Covariates):
+                own[:0] = [("waveforms", WithoutColumns(tuple(columns))), *steps]
+            # A step's name cannot hold two underscores in a row, and a column's can.
+            branches.append(
+                (re.sub("_+", "_", name), Pipeline([*own, ("scale", Standardize(variance))]))
+            )
+        union = ("features", FeatureUnion(branches, verbose_feature_names_out=False))
+        steps = [union] if columns else [*steps, union]
+    elif not numeric and getattr(classifier, "shape_only", True):
         # People differ in size of response far more than classes do.
-        steps.append(("normalize", Normalize()))
+        steps.append(("normalize", EachChannel(Normalize(), channels) if channels else Normalize()))
     if confounds:
         steps = [("deconfound", Deconfound(Pipeline(steps), tuple(confounds)))]
-    selector = SelectBest(select) if select and families else "passthrough"
+    selector = SelectBest(select, numeric) if select and families else "passthrough"
     return guarded(clone(Pipeline([*steps, ("select", selector), ("classifier", classifier)])))
 
 

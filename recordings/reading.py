@@ -86,9 +86,10 @@ def read(path: str | PathLike[str], **options: Any) -> Recordings:
         return assemble(blocks, checked)
 
 
-def combined_responses(data: Recordings) -> Recordings:
+def combined_responses(data: Recordings, every_channel: bool = False) -> Recordings:
     """What a study takes: of an export, each record's combined response; of a table, all."""
-    rows = combined_rows(data.meta)
+    refuse_mne(data, "Recordings")
+    rows = combined_rows(data.meta, every_channel)
     if rows is None:
         return data
     taken = data.select(rows)

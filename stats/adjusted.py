@@ -6,6 +6,8 @@ Methodology 28, 169-181), which allow for unequal spread and for a subject's sev
 are never taken below the classical ones, which a feature with few distinct values would achieve.
 """
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -49,7 +51,7 @@ def adjusted_tests(cells: Cells) -> pd.DataFrame:
             nuisance.append(subject[:, None] == np.unique(subject))
         if len(used := np.unique(label)) > 1:
             rows = values[subject, label][:, alike]
-            fit = _fit(rows, label[:, None] == used[1:], np.hstack(nuisance), subject)
+            fit = robust_fit(rows, label[:, None] == used[1:], np.hstack(nuisance), subject)
             if fit is not None:
                 found[:, alike], means[np.ix_(used, alike)] = fit
     f, df, df_error, error = found
@@ -67,8 +69,8 @@ def adjusted_tests(cells: Cells) -> pd.DataFrame:
     return cells.table(test="ANCOVA", p_value=p, n_subjects=n_subjects, highest=highest, **columns)
 
 
-def _fit(
-    rows: Floats, classes: NDArray[np.bool_], nuisance: Floats, subject: NDArray[np.intp]
+def robust_fit(
+    rows: Floats, classes: NDArray[Any], nuisance: Floats, subject: NDArray[np.intp]
 ) -> tuple[Floats, Floats] | None:
     """F, its two degrees of freedom and the squared error of a typical difference between two
     classes; and the adjusted class means, less that of the first class."""

@@ -22,6 +22,7 @@ def compare_scores(
     seed: int = 0,
     primary: tuple[str, str] | None = None,
     margin: float | None = None,
+    errors: bool = False,
 ) -> pd.DataFrame:
     """Test the difference in balanced accuracy for each pair of pipelines.
 
@@ -36,6 +37,9 @@ def compare_scores(
         The comparison that was planned beforehand. It comes first, and is tested alone.
     margin : float, optional
         How much accuracy the first of a pair may lack and still be no worse than the second.
+    errors : bool
+        ``correct`` holds absolute errors instead, and ``labels`` are ignored. The ``difference`` is
+        then the second's mean error less the first's, so above zero the first is still the better.
 
     Returns
     -------
@@ -49,18 +53,20 @@ def compare_scores(
 
     if primary is not None:
         pairs = [primary, *(pair for pair in pairs if set(pair) != set(primary))]
-    rows, errors = [], []
+    labels = np.zeros(np.shape(subjects)) if errors else labels
+    rows, spreads = [], []
     for first, second in pairs:
         gain = np.asarray(correct[first], dtype=float) - np.asarray(correct[second], dtype=float)
-        sums, counts = subject_totals(gain, labels, subjects)
+        sums, counts = subject_totals(-gain if errors else gain, labels, subjects)
         difference, df = balanced_mean(sums, counts), len(sums) - 1
         # Subjects who all agree do not prove that the next would: allow for one who differs.
-        floor = (1 / np.count_nonzero(counts)) ** 2
+        floor = 1e-24 if errors else (1 / np.count_nonzero(counts)) ** 2
         error = np.sqrt(OVERLAP_FACTOR * max(resampled_variance(sums, counts, seed), floor))
         half = stats.t.ppf((1 + confidence) / 2, df) * error
-        low, high = np.clip([difference - half, difference + half], -1, 1)
+        reach = np.inf if errors else 1
+        low, high = np.clip([difference - half, difference + half], -reach, reach)
         t = difference / error
-        errors.append(error)
+        spreads.append(error)
         rows.append((first, second, difference, low, high, t, df, 2 * stats.t.sf(abs(t), df)))
     table = pd.DataFrame(rows, columns=_COLUMNS)
     table["p_corrected"] = table["p_value"]
@@ -69,5 +75,5 @@ def compare_scores(
         table.loc[others.index, "p_corrected"] = multipletests(others, method="holm")[1]
     if margin is not None and rows:
         table["margin"], table["no_worse"] = margin, table["ci_low"] > -margin
-        table["p_no_worse"] = stats.t.sf((table["difference"] + margin) / errors, table["df"])
+        table["p_no_worse"] = stats.t.sf((table["difference"] + margin) / spreads, table["df"])
     return table

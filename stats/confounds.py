@@ -51,9 +51,7 @@ def class_log_odds(
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.linear_model import LogisticRegression
 
-    between = group_means(confounds, subjects)[subjects]
-    graded = [len(np.unique(column)) > 2 for column in between.T]
-    design = _standardised(np.hstack([between, between[:, graded] ** 2, confounds - between]))
+    design = _design(confounds, subjects)
     if design.shape[1] == 0 or labels.max() == 0:
         return np.zeros((len(labels), labels.max() + 1))
     with warnings.catch_warnings():
@@ -61,3 +59,20 @@ def class_log_odds(
         model = LogisticRegression(C=_INVERSE_PENALTY, max_iter=500).fit(design, labels)
     scores = model.decision_function(design)
     return np.column_stack([0 * scores, scores]) if scores.ndim == 1 else scores
+
+
+def value_log_odds(
+    confounds: Floats, values: Floats, possible: Floats, subjects: NDArray[np.intp]
+) -> Floats:
+    """The same for each ``possible`` number, by linear regression with normal errors."""
+    design = np.column_stack([np.ones(len(values)), _design(confounds, subjects)])
+    slopes, _, rank, _ = np.linalg.lstsq(design, values, rcond=1e-8)
+    expected = design @ slopes
+    variance = ((values - expected) ** 2).sum() / max(len(values) - rank, 1)
+    return np.asarray(-((possible - expected[:, None]) ** 2) / (2 * variance + 1e-6 * values.var()))
+
+
+def _design(confounds: Floats, subjects: NDArray[np.intp]) -> Floats:
+    between = group_means(confounds, subjects)[subjects]
+    graded = [len(np.unique(column)) > 2 for column in between.T]
+    return _standardised(np.hstack([between, between[:, graded] ** 2, confounds - between]))

@@ -76,3 +76,15 @@ def subject_interval(
     half = np.sqrt(spread * score * (1 - score) + spread**2 / 4) / (1 + spread)
     low = np.clip(centre - half, 0, score * if_perfect)
     return float(low), float(np.clip(centre + half, 1 - (1 - score) * if_perfect, 1))
+
+
+def error_interval(errors: Floats, subjects: ArrayLike, *, seed: int = 0) -> tuple[float, float]:
+    """A 95% interval for the mean of cross-validated absolute errors, of shape (n_repeats, n_rows).
+
+    The variance is found and doubled as in `subject_interval`. Errors are skewed, so Student's
+    interval is taken on the scale of their logarithm.
+    """
+    sums, counts = subject_totals(errors, np.zeros(errors.shape[-1]), subjects)
+    mean, variance = balanced_mean(sums, counts), resampled_variance(sums, counts, seed)
+    reach = stats.t.ppf(0.975, len(sums) - 1) * np.sqrt(OVERLAP_FACTOR * variance) / (mean or 1)
+    return float(mean * np.exp(-reach)), float(mean * np.exp(reach))

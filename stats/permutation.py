@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.csgraph import connected_components
 
-from skabr.stats.confounds import Floats, class_log_odds, encoded, group_means
+from skabr.stats.confounds import Floats, class_log_odds, encoded, group_means, value_log_odds
 
 Design = Literal["within", "between", "mixed"]
 Ints = NDArray[np.intp]
@@ -119,7 +119,13 @@ def _across_groups(
     return label[np.take_along_axis(given, taken, axis=1)][:, cell_of_row]
 
 
-def _walk(start: Ints, blocks: list[Ints], log_odds: Floats, rng: np.random.Generator) -> Ints:
+def _walk(
+    start: Ints,
+    blocks: list[Ints],
+    log_odds: Floats,
+    rng: np.random.Generator,
+    n_steps: int = _N_STEPS,
+) -> Ints:
     """Swap labels again and again, each swap as often as ``log_odds`` favour its outcome."""
     labels, walk = start.copy(), np.arange(len(start))[:, None, None]
 
@@ -130,7 +136,7 @@ def _walk(start: Ints, blocks: list[Ints], log_odds: Floats, rng: np.random.Gene
         taken = rng.logistic(size=(*gain.shape[:2], 1)) < gain.sum(axis=-1, keepdims=True)
         labels[walk, first], labels[walk, second] = np.where(taken, [other, one], [one, other])
 
-    for _ in range(_N_STEPS):
+    for _ in range(n_steps):
         for cells in blocks:
             n_pairs = len(cells) // 2
             order = cells[rng.random((len(labels), len(cells))).argsort(axis=1)]
@@ -147,3 +153,37 @@ def permutation_p(observed: float, null: ArrayLike) -> float:
     if shuffled.size == 0:
         return float("nan")
     return float((1 + np.sum(shuffled >= observed - 1e-12)) / (1 + shuffled.size))
+
+
+def thirds(values: Floats) -> Ints:
+    """The low, middle and high third as 0, 1 and 2; where values tie, there may be fewer."""
+    _, codes, counts = np.unique(values, return_inverse=True, return_counts=True)
+    middles = (np.cumsum(counts) - counts / 2) / len(values)
+    return codes_of((3 * middles).astype(int)[codes])
+
+
+def permute_values(
+    values: Floats,
+    subjects: ArrayLike,
+    n_permutations: int,
+    seed: int = 0,
+    *,
+    confounds: Any = None,
+) -> Floats:
+    """Numbers shuffled as `permute_labels` shuffles classes, and returned as numbers.
+
+    With ``confounds``, each goes to a response as often as a normal linear model expects it there.
+    """
+    distinct = np.unique(values)
+    subject, label, cell_of_row = _cells(values, subjects)
+    sizes, rng = np.bincount(subject)[subject], np.random.default_rng(seed)
+    blocks = [np.flatnonzero(sizes == size).reshape(-1, size) for size in np.unique(sizes)]
+    log_odds = np.zeros((len(label), len(distinct)))
+    if confounds is not None and (given := encoded(confounds)).size:
+        log_odds = value_log_odds(
+            group_means(given, cell_of_row), distinct[label], distinct, subject
+        )
+    # Enough steps to mix the values of a subject who has many.
+    n_steps = _N_STEPS + 5 * int(sizes.max())
+    start = _walk(label[None], blocks, log_odds, rng, n_steps).repeat(n_permutations, axis=0)
+    return distinct[_walk(start, blocks, log_odds, rng, n_steps)[:, cell_of_row]]

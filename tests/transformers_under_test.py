@@ -28,6 +28,7 @@ TRANSFORMERS = [
     features.MFDFA(),
     features.MFDMA(),
     features.PeakLatencies(),
+    features.DelayAndSize(),
     features.RMS(),
     features.SpectralAmplitude(),
     features.WaveletEnergies(),

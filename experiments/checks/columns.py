@@ -48,7 +48,7 @@ def column_checks(data: Recordings, study: Study, grouping: Grouping) -> list[Ch
     names = [
         name
         for name in dict.fromkeys([*other_columns(data), *sweeps, *patchy])
-        if name not in (study.target, study.together, "file", *study.consequences)
+        if name not in (study.target, study.together, study.channels, "file", *study.consequences)
         and not str(name).startswith(("latency_", "amplitude_"))
     ]
     checks = [

@@ -8,14 +8,16 @@ from sklearn.pipeline import Pipeline
 
 from skabr.experiments.checks.check import FALSE_ALARMS, Check
 from skabr.experiments.checks.noise import before_onset
+from skabr.experiments.study.recipe import by_channel, plain_estimator
 from skabr.experiments.study.settings import Study
 from skabr.features.fractal import BoxCountingDimension, KatzDimension
 from skabr.features.linear import RMS
 from skabr.features.preprocessing.amplitude import Normalize
+from skabr.models.estimators.channels import ChannelFeatures, EachChannel
 from skabr.models.estimators.covariates import Covariates
-from skabr.models.estimators.lda import ShrinkageLDA
 from skabr.models.estimators.standardize_select import Standardize
 from skabr.models.pipelines import assemble, side_by_side
+from skabr.models.targets.target import Target
 from skabr.recordings.container import Recordings
 from skabr.recordings.quality import SHORTEST_BASELINE_MS
 from skabr.stats.cells import ALPHA
@@ -24,29 +26,39 @@ _FEWEST_SAMPLES = 32
 
 
 def control_pipelines(
-    study: Study, data: Recordings, preprocessing: Sequence[Any]
+    study: Study, data: Recordings, preprocessing: Sequence[Any], channels: tuple[str, ...] = ()
 ) -> dict[str, Any]:
     """``confounds`` sees no waveform; ``prestimulus`` sees only what precedes the sound."""
     pipelines = {}
     if study.confounds:
         steps = [("confounds", Covariates(tuple(study.confounds))), ("scale", Standardize())]
-        pipelines["confounds"] = Pipeline([*steps, ("classifier", ShrinkageLDA())])
+        pipelines["confounds"] = Pipeline([*steps, ("classifier", plain_estimator(study))])
     before = before_onset(data, preprocessing, _FEWEST_SAMPLES) if study.prestimulus else None
     if before and data.waveforms.loc[:, data.axis.times < 0].std(axis=1).any():
         noise = side_by_side([RMS(None, None), BoxCountingDimension(), KatzDimension()])
         families = {"samples": Normalize(), "noise": noise}
+        if channels:
+            families = {
+                "samples": EachChannel(Normalize(), channels),
+                "noise": ChannelFeatures(noise, channels),
+            }
         pipelines["prestimulus"] = assemble(
-            families, before, ShrinkageLDA(), confounds=study.confounds
+            families,
+            by_channel(before, channels),
+            plain_estimator(study),
+            confounds=study.confounds,
         )
     return pipelines
 
 
-def control_checks(controls: pd.DataFrame, study: Study, earlier: list[Check]) -> list[Check]:
+def control_checks(
+    controls: pd.DataFrame, study: Study, target: Target, earlier: list[Check]
+) -> list[Check]:
     checks, rows = [], {row.control: row for row in controls.itertuples()}
     told = any(check.is_caution and check.kind in ("confound", "sweeps") for check in earlier)
-    if (row := rows.get("confounds")) and _is_above_chance(row) and not told:
+    if (row := rows.get("confounds")) and _is_above_chance(row, target) and not told:
         text = (
-            f"The confounds alone give {row.balanced_accuracy:.0%}. Scores and tests are adjusted "
+            f"The confounds alone give {_gives(row, target)}. Scores and tests are adjusted "
             "for them, but no adjustment is complete."
         )
         checks.append(Check("confound", "failed", text))
@@ -58,9 +70,12 @@ def control_checks(controls: pd.DataFrame, study: Study, earlier: list[Check]) -
                 "samples of recording before onset"
             )
         return [*checks, Check("prestimulus", "not run", f"The pre-stimulus control {reason}.")]
-    gives = f"The stretch before the stimulus gives {row.balanced_accuracy:.0%}"
-    if not _is_above_chance(row):
-        return [*checks, Check("prestimulus", "passed", f"{gives}, not clearly above chance.")]
+    gives = f"The stretch before the stimulus gives {_gives(row, target)}"
+    if not _is_above_chance(row, target):
+        return [
+            *checks,
+            Check("prestimulus", "passed", f"{gives}, not clearly better than chance."),
+        ]
     text = (
         f"{gives}, though it holds no response. Noise, filtering or the way of recording may "
         "differ between the classes."
@@ -68,10 +83,14 @@ def control_checks(controls: pd.DataFrame, study: Study, earlier: list[Check]) -
     return [*checks, Check("prestimulus", "failed", text)]
 
 
-def _is_above_chance(row: Any) -> bool:
+def _gives(row: Any, target: Target) -> str:
+    return "an error of " * (target.sign < 0) + target.shown(getattr(row, target.metric))
+
+
+def _is_above_chance(row: Any, target: Target) -> bool:
     if (row.n_permutations + 1) * FALSE_ALARMS["control"] >= 1:
         return bool(row.p_value <= FALSE_ALARMS["control"])
-    return bool(row.ci_low > row.chance)
+    return not target.lacks_skill(row)
 
 
 def group_checks(top: Any, between_groups: pd.DataFrame) -> list[Check]:

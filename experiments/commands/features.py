@@ -40,13 +40,9 @@ def features(
     from skabr.experiments.study.dataset import study_data
     from skabr.experiments.study.recipe import families_of, preprocessing_of
     from skabr.experiments.study.study_file import load_study
+    from skabr.models.estimators.nested_fitting import needs_labels
     from skabr.models.pipelines import PIPELINES
-    from skabr.models.trained.feature_table import (
-        feature_table,
-        fit_extractors,
-        long_form,
-        needs_labels,
-    )
+    from skabr.models.trained.feature_table import feature_table, fit_extractors, long_form
     from skabr.recordings.errors import InputError
     from skabr.recordings.wording import nearest
 

@@ -61,9 +61,7 @@ def print_results(results: "Results") -> None:
     if "scores" in results.table_names:
         scores = results.scores.rename(columns={"balanced_accuracy": "accuracy"})
         title = results.run["name"] + (" (SIMULATED data)" if results.run["simulated"] else "")
-        print_table(
-            scores[["pipeline", "accuracy", "ci_low", "ci_high", "chance", "p_value"]], title
-        )
+        print_table(scores[[*scores.columns[:5], "p_value"]], title)
     console = Console(markup=False, highlight=False, emoji=False)
     cautions = [f"Caution ({row.kind}): {row.text}" for row in results.cautions.itertuples()]
     notes = [f"Note: {text}" for text in results.warnings[len(cautions) :]]

@@ -28,7 +28,7 @@ from skabr.recordings.wording import counted, listed, nearest
 
 _STUDY = """\
 # Run this study with: skabr run study.yaml
-version: 1
+version: 2
 {name}
 
 # The responses. Paths are taken from the folder of this file.

@@ -19,6 +19,10 @@ _LABEL = "Fall in the true class's probability"
 _LEAST_RANGE = 0.02
 
 
+def _of_errors(importance: pd.DataFrame) -> bool:
+    return bool(importance["accuracy_drop"].isna().all())
+
+
 def _rows(importance: pd.DataFrame, pipeline: str, level: str) -> pd.DataFrame:
     return importance[(importance["pipeline"] == pipeline) & (importance["level"] == level)]
 
@@ -30,13 +34,14 @@ def plot_importance(
     top: int = 10,
     ax: Axes | None = None,
 ) -> Axes:
-    """The ``top`` most important of ``"feature"``, ``"cluster"`` or ``"family"``."""
+    """The ``top`` most important of ``"feature"``, ``"cluster"``, ``"family"`` or ``"channel"``."""
     ax = axes(ax)
     rows = _rows(importance, pipeline, level).nlargest(top, "importance")
     interval_rows(ax, rows["name"], rows["importance"], rows, [NEUTRAL] * len(rows))
     ax.axvline(0, color=NEUTRAL, linestyle="--", linewidth=1)
     ax.set_xlim(right=max(ax.get_xlim()[1], _LEAST_RANGE))
-    ax.set(xlabel=f"{_LABEL}, with 95% interval", title=f"{literal(pipeline)}: by {level}")
+    label = "Rise in the mean absolute error" if _of_errors(importance) else _LABEL
+    ax.set(xlabel=f"{label}, with 95% interval", title=f"{literal(pipeline)}: by {level}")
     return ax
 
 
@@ -51,7 +56,8 @@ def plot_importance_over_time(
     ax.vlines(middle, rows["ci_low"], rows["ci_high"], color=ACCENT, linewidth=1)
     ax.axhline(0, color="#888888", linewidth=0.6)
     ax.set_ylim(top=max(ax.get_ylim()[1], _LEAST_RANGE))
-    ax.set(xlabel=TIME_LABEL, ylabel="Fall in probability (bars)", title=literal(pipeline))
+    label = "Rise in error" if _of_errors(importance) else "Fall in probability"
+    ax.set(xlabel=TIME_LABEL, ylabel=f"{label} (bars)", title=literal(pipeline))
     wave = ax.twinx()
     wave.plot(data.axis.times, data.waveforms.mean(), color="#777777", linewidth=0.6)
     # In front, since a long response is drawn as a solid band.

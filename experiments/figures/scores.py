@@ -1,6 +1,7 @@
 """Figures of cross-validated scores."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,29 +21,65 @@ from skabr.experiments.figures.style import (
 )
 
 _ACCURACY_LABEL = "Balanced accuracy"
+_ERROR_LABEL = "Mean absolute error"
 _CALIBRATION_BINS = 5
 
 
 def plot_scores(scores: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """Each pipeline's balanced accuracy and 95% interval against chance, from ``scores.csv``."""
+    """Each pipeline's score and 95% interval against chance, from ``scores.csv``."""
     ax = axes(ax)
     colours = [ACCENT if name == "auto" else NEUTRAL for name in scores["pipeline"]]
-    interval_rows(ax, scores["pipeline"], scores["balanced_accuracy"], scores, colours)
-    ax.axvline(scores["chance"].iloc[0], color=NEUTRAL, linestyle="--", linewidth=1, label="chance")
-    ax.set(xlim=(-0.01, 1.01), xlabel=f"{_ACCURACY_LABEL} with 95% interval")
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    values, guess, name = _scale(scores, ax.xaxis, " with 95% interval")
+    interval_rows(ax, scores["pipeline"], values, scores, colours)
+    ax.axvline(guess, color=NEUTRAL, linestyle="--", linewidth=1, label=name)
+    ax.set(xlim=(0, None) if "mae" in scores else (-0.01, 1.01))
     legend(ax)
     return ax
 
 
-def plot_comparisons(comparisons: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """Each paired difference and its 95% interval, from ``comparisons.csv``."""
+def _scale(scores: pd.DataFrame, axis: Any, more: str = "") -> tuple[pd.Series, float, str]:
+    """Label ``axis``; return the scores, what guessing gives, and the name of that."""
+    if "mae" in scores:
+        axis.set_label_text(_ERROR_LABEL + more)
+        return scores["mae"], scores["baseline_mae"].iloc[0], "training mean"
+    axis.set_label_text(_ACCURACY_LABEL + more)
+    axis.set_major_formatter(PercentFormatter(1))
+    return scores["balanced_accuracy"], scores["chance"].iloc[0], "chance"
+
+
+def plot_predicted(predictions: pd.DataFrame, pipeline: str, ax: Axes | None = None) -> Axes:
+    """Each held-out prediction of a number, averaged over repeats, against the true one."""
     ax = axes(ax)
-    names = comparisons["first"] + " − " + comparisons["second"]
-    points = 100 * comparisons[["difference", "ci_low", "ci_high"]]
+    rows = (
+        predictions[predictions["pipeline"] == pipeline]
+        .groupby("row")[["true", "predicted"]]
+        .mean()
+    )
+    ends = [rows.min().min(), rows.max().max()]
+    ax.plot(ends, ends, color=NEUTRAL, linestyle="--", linewidth=0.8)
+    ax.scatter(
+        rows["true"],
+        rows["predicted"],
+        s=14,
+        color=ACCENT,
+        alpha=0.7 if len(rows) < 100 else 0.3,
+        linewidths=0,
+    )
+    ax.set(xlabel="True value", ylabel="Predicted value", box_aspect=1)
+    return ax
+
+
+def plot_comparisons(
+    comparisons: pd.DataFrame, ax: Axes | None = None, *, errors: bool = False
+) -> Axes:
+    """Each difference in ``comparisons.csv`` with its 95% interval; ``errors`` for regression."""
+    ax = axes(ax)
+    names = comparisons["first"] + (" against " if errors else " − ") + comparisons["second"]
+    points = (1 if errors else 100) * comparisons[["difference", "ci_low", "ci_high"]]
     interval_rows(ax, names, points["difference"], points, [NEUTRAL] * len(names))
     ax.axvline(0, color=NEUTRAL, linestyle="--", linewidth=1)
-    ax.set_xlabel("Difference in balanced accuracy with 95% interval (percentage points)")
+    label = "Difference in balanced accuracy with 95% interval (percentage points)"
+    ax.set_xlabel("How much less the first errs, with 95% interval" if errors else label)
     return ax
 
 
@@ -120,14 +157,20 @@ def _unit_square(ax: Axes, xlabel: str, ylabel: str) -> None:
     ax.set(xlim=(-0.02, 1.02), ylim=(-0.02, 1.02), xlabel=xlabel, ylabel=ylabel, box_aspect=1)
 
 
-def plot_permutations(shuffled: pd.Series, observed: float, ax: Axes | None = None) -> Axes:
-    """One column of ``permutations.csv``, beside the accuracy on the real labels."""
-    ax = axes(ax)
-    ax.hist(shuffled, bins=np.linspace(0, 1, 41).tolist(), color="#AAAAAA", label="shuffled")
-    ax.axvline(observed, color=ACCENT, linewidth=2, label="real labels")
-    ax.set(xlim=(-0.01, 1.01), xlabel=_ACCURACY_LABEL, ylabel="Shuffles", box_aspect=1)
+def plot_permutations(
+    shuffled: pd.Series, observed: float, ax: Axes | None = None, *, errors: bool = False
+) -> Axes:
+    """One column of ``permutations.csv``, beside the real score; ``errors`` for regression."""
+    ax, top = axes(ax), 1.05 * max(shuffled.max(), observed) if errors else 1
+    ax.hist(shuffled, bins=np.linspace(0, top, 41).tolist(), color="#AAAAAA", label="shuffled")
+    ax.axvline(
+        observed, color=ACCENT, linewidth=2, label="real values" if errors else "real labels"
+    )
+    label = _ERROR_LABEL if errors else _ACCURACY_LABEL
+    ax.set(xlim=(-0.01 * top, 1.01 * top), xlabel=label, ylabel="Shuffles", box_aspect=1)
     ax.locator_params("y", integer=True)
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    if not errors:
+        ax.xaxis.set_major_formatter(PercentFormatter(1))
     legend(ax)
     return ax
 
@@ -136,14 +179,23 @@ def plot_time_course(time_course: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """The accuracy from each stretch of the response alone, from ``time_course.csv``."""
     ax = axes(ax)
     middle = (time_course["start_ms"] + time_course["stop_ms"]) / 2
-    accuracy, above = time_course["balanced_accuracy"], time_course["p_corrected"] < 0.05
+    (accuracy, guess, name), above = (
+        _scale(time_course, ax.yaxis),
+        time_course["p_corrected"] < 0.05,
+    )
     low, high = time_course["ci_low"], time_course["ci_high"]
     ax.fill_between(middle, low, high, color="#DDDDDD", label="95% interval")
-    ax.plot(middle, accuracy, "o-", color=NEUTRAL, markersize=3, label="accuracy")
+    ax.plot(
+        middle,
+        accuracy,
+        "o-",
+        color=NEUTRAL,
+        markersize=3,
+        label="error" if "mae" in time_course else "accuracy",
+    )
     if above.any():
         ax.plot(middle[above], accuracy[above], "o", color=ACCENT, label="corrected p < 0.05")
-    ax.axhline(time_course["chance"].iloc[0], color=NEUTRAL, linestyle="--", label="chance")
-    ax.set(ylim=(-0.02, 1.03), xlabel=TIME_LABEL, ylabel=_ACCURACY_LABEL)
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    ax.axhline(guess, color=NEUTRAL, linestyle="--", label=name)
+    ax.set(ylim=(0, None) if "mae" in time_course else (-0.02, 1.03), xlabel=TIME_LABEL)
     legend(ax)
     return ax

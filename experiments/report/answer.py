@@ -7,7 +7,9 @@ import pandas as pd
 from skabr.experiments.outcome import Classification, Outcome
 from skabr.experiments.phrases import p_text
 from skabr.experiments.report.page import paper_section
-from skabr.recordings.wording import counted
+from skabr.experiments.study.recipe import added_value_pairs
+from skabr.models.targets.target import Target
+from skabr.recordings.wording import counted, listed
 from skabr.stats.cells import ALPHA
 
 _FEW_SUBJECTS = 10
@@ -35,7 +37,8 @@ def answer(outcome: Outcome) -> list[str]:
         sentences = [lead for lead in leads if isinstance(lead, str)] or ["Nothing was asked for."]
     else:
         top = found.headline
-        sentences = [f"{_accuracy(top, found)} {_chance(top)}", _groups(found), _contest(found)]
+        sentences = [f"{_accuracy(top, found)} {_chance(top, found.target)}", _groups(found)]
+        sentences += [f"{_contest(found)} {_added_value(outcome, found)}".strip()]
     sentences.append(_standing(outcome))
     if outcome.data.simulated:
         sentences.insert(0, "These data are simulated. They show the method, and are no evidence.")
@@ -43,15 +46,19 @@ def answer(outcome: Outcome) -> list[str]:
 
 
 def _accuracy(top: Any, found: Classification) -> str:
-    who = "the classifier" if top.pipeline == "auto" else f"the pipeline '{top.pipeline}'"
+    who = (
+        ("the classifier" if found.target.classes else "the model")
+        if top.pipeline == "auto"
+        else f"the pipeline '{top.pipeline}'"
+    )
     return f"In subjects that it had not seen, {who} {found.target.stated(top)}."
 
 
-def _chance(top: Any) -> str:
-    covers = top.ci_low <= top.chance
+def _chance(top: Any, target: Target) -> str:
+    covers, better = target.lacks_skill(top), "above" if target.classes else "better than"
     if (top.n_permutations + 1) * ALPHA <= 1:
         count = "No" if top.n_permutations == 0 else "Too few"
-        stand = "includes" if covers else "lies above"
+        stand = "includes" if covers else "lies above" if target.classes else "excludes"
         return (
             f"{count} permutations were run to test this against chance; the interval {stand} it."
         )
@@ -59,9 +66,10 @@ def _chance(top: Any) -> str:
     if top.p_corrected < ALPHA:
         beyond = f", and beyond what {top.p_given} would give" if adjusted else ""
         weak = " The interval still includes chance, so the evidence is weak." if covers else ""
-        return f"This is above chance{beyond} ({test}).{weak}"
+        return f"This is {better} chance{beyond} ({test}).{weak}"
     rival = f"what {top.p_given} would give" if adjusted else "chance"
-    text = f"This cannot be told from {rival} ({test}), which does not prove the classes alike."
+    sameness = "the classes alike" if target.classes else "that there is no relation"
+    text = f"This cannot be told from {rival} ({test}), which does not prove {sameness}."
     if not covers:
         reason = "allows for the confounds" if adjusted else "repeats every choice that was made"
         text += f" The interval excludes chance, but trust the test, which {reason}."
@@ -84,21 +92,55 @@ def _contest(found: Classification) -> str:
     if primary.empty:
         return ""
     (row,) = primary.itertuples()
-    accuracy = found.evaluation.scores.set_index("pipeline")["balanced_accuracy"]
     first, second = (
         _PIPELINES.get(name, f"the pipeline '{name}'") for name in (row.first, row.second)
     )
     verdict = "did not clearly differ from"
     if row.p_value < ALPHA:
         verdict = "beat" if row.difference > 0 else "did worse than"
-    text = (
-        f"{first[0].upper()}{first[1:]} {verdict} {second}: {accuracy[row.first]:.0%} against "
-        f"{accuracy[row.second]:.0%} (difference {100 * row.ci_low:+z.0f} to "
-        f"{100 * row.ci_high:+z.0f} points, {p_text(row.p_value)})."
-    )
+    text = f"{first[0].upper()}{first[1:]} {verdict} {second}: {_evidence(row, found)}."
     if "margin" in primary and not (row.p_value < ALPHA and row.difference > 0):
         shown = "is" if row.no_worse else "is not shown to be"
-        text += f" The first {shown} no worse than the second by {100 * row.margin:g} points."
+        margin = f"{100 * row.margin:g} points" if found.target.classes else f"{row.margin:g}"
+        text += f" The first {shown} no worse than the second by {margin}."
+    return text
+
+
+def _evidence(row: Any, found: Classification) -> str:
+    target = found.target
+    scores = found.evaluation.scores.set_index("pipeline")[target.metric].map(target.shown)
+    what, gap = ("", "difference") if target.classes else ("an error of ", "gain")
+    test = "corrected " * bool(row.p_corrected > row.p_value) + p_text(row.p_corrected)
+    return (
+        f"{what}{scores[row.first]} against {scores[row.second]} ({gap} "
+        f"{target.gap(row.ci_low, row.ci_high)}, {test})"
+    )
+
+
+def _added_value(outcome: Outcome, found: Classification) -> str:
+    specs, table = (
+        outcome.study.pipelines or [],
+        found.comparisons.set_index(["first", "second"], drop=False),
+    )
+    pairs = [
+        p
+        for p in added_value_pairs(specs, list(found.evaluation.scores["pipeline"]))
+        if p in table.index
+    ]
+    if not pairs:
+        return ""
+    row = next(table.loc[pairs[:1]].itertuples())
+    (base,) = (spec.features or [] for spec in specs if spec.name == row.second)
+    names = ["linear"] if set(base) == {"peaks", "spectral"} else base
+    verdict = "add nothing clear to"
+    if row.p_corrected < ALPHA:
+        verdict = "add to" if row.difference > 0 else "take away from"
+    text = (
+        f"Nonlinear measures {verdict} {listed(_PIPELINES.get(name, name) for name in names)}: "
+        f"{_evidence(row, found)}."
+    )
+    if row.p_value < ALPHA <= row.p_corrected:
+        text += " That interval, unlike the p-value, does not allow for the other comparisons."
     return text
 
 
@@ -145,13 +187,17 @@ def notes(outcome: Outcome) -> list[str]:
 def _about_classification(found: Classification) -> list[str]:
     texts = []
     classes, trials = found.evaluation.classes, found.evaluation.trials
-    smallest = classes.loc[classes["n_subjects"].idxmin()]
-    if smallest["n_subjects"] < _FEW_SUBJECTS:
+    if classes.empty and (n := found.headline.n_subjects) < 2 * _FEW_SUBJECTS:
+        texts.append(f"There are only {n} subjects, so every figure here is very uncertain.")
+    if (
+        len(classes)
+        and (smallest := classes.loc[classes["n_subjects"].idxmin()])["n_subjects"] < _FEW_SUBJECTS
+    ):
         texts.append(
             f"Class '{smallest['class']}' has only {smallest['n_subjects']} subjects, so every "
             "figure here is very uncertain."
         )
-    if len(trials) and (failed := trials["inner_balanced_accuracy"].isna().sum()):
+    if len(trials) and (failed := trials[f"inner_{found.target.metric}"].isna().sum()):
         texts.append(
             f"{failed} of {len(trials)} tuning trials had settings that cannot run, and were "
             "passed over. They have no score in trials.csv; check the values under 'tune'."

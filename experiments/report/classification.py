@@ -11,11 +11,12 @@ from skabr.experiments.figures.scores import (
     plot_comparisons,
     plot_confusion,
     plot_permutations,
+    plot_predicted,
     plot_roc,
     plot_scores,
     plot_time_course,
 )
-from skabr.experiments.outcome import Classification
+from skabr.experiments.outcome import Classification, Outcome
 from skabr.experiments.report.adjustment import adjustment_tables, adjustment_text
 from skabr.experiments.report.parts import Parts, Plot, Section, Table
 from skabr.models.trained.model import DISCLAIMER
@@ -30,6 +31,9 @@ _SCORE_TITLES = {
     "p_corrected": "p, corrected",
     "subject_accuracy": "by subject",
     "auc": "AUC",
+    "mae": "error",
+    "baseline_mae": "baseline",
+    "r2": "R²",
     "brier": "Brier score",
 }
 
@@ -46,7 +50,13 @@ def _shown(table: pd.DataFrame, *columns: str, digits: int = 2) -> pd.DataFrame:
     return picked.rename(columns=lambda name: _SCORE_TITLES.get(name, name.replace("_", " ")))
 
 
-def scores_section(found: Classification) -> Section:
+def scores_section(found: Classification, outcome: Outcome) -> Section:
+    section = (_accuracy_section if found.target.classes else _error_section)(found)
+    section.parts[4:4] = _sites(found, outcome)
+    return section
+
+
+def _accuracy_section(found: Classification) -> Section:
     evaluation, model = found.evaluation, found.model
     scores, top = evaluation.scores, found.headline
     rates = "are means over the classes"
@@ -92,36 +102,114 @@ def scores_section(found: Classification) -> Section:
         if isinstance(top.p_given, str):
             caption += f" The shuffles go with {top.p_given} as the real labels do."
     parts.append(Plot("calibration", caption, panels, columns=len(panels), panel_height=2.9))
+    return Section("Scores", [*parts, *_closing(found)])
+
+
+def _error_section(found: Classification) -> Section:
+    evaluation, top = found.evaluation, found.headline
+    scores, held_out = evaluation.scores, evaluation.predictions
+    panels = [partial(plot_predicted, held_out[held_out["pipeline"] == top.pipeline], top.pipeline)]
+    caption = (
+        f"Held-out predictions of '{top.pipeline}'; a dot is a response. A cautious model draws "
+        "them towards the mean, so they lie flatter than the diagonal."
+    )
+    if len(evaluation.null):
+        panels.append(
+            partial(plot_permutations, evaluation.null[top.pipeline], top.mae, errors=True)
+        )
+        caption += " Right: its error when the whole procedure is repeated on shuffled values."
+    columns = ["mae", "95% interval", "baseline_mae", "r2", "p_value", "p_corrected"]
+    return Section(
+        "Scores",
+        [
+            "The mean absolute error is in the target's own unit, and lower is better. Each "
+            "response was predicted by a model that had seen nothing of its subject.",
+            _choice(found),
+            Plot(
+                "scores",
+                "Error of each pipeline, all on the same splits.",
+                [partial(plot_scores, scores)],
+                panel_height=_height(len(scores)),
+            ),
+            Table(
+                "score_summary",
+                "The baseline predicts the training mean for everyone. R² is of held-out "
+                "predictions, and can be negative. The corrected p allows for looking at all the "
+                "pipelines. The last columns are the width of one response's 95% prediction "
+                "interval, and the share of true values that it held.",
+                _shown(scores, "pipeline", *columns, "interval_width", "interval_coverage"),
+            ),
+            Plot("predicted", caption, [*panels], columns=len(panels), panel_height=2.9),
+            *_closing(found),
+        ],
+    )
+
+
+def _closing(found: Classification) -> Parts:
+    evaluation, model = found.evaluation, found.model
+    parts: Parts = []
     if len(found.controls):
         caption = (
             "Controls, which see no response: the confounds alone, or the stretch before the "
             "stimulus. They should be at chance."
         )
-        table = _shown(found.controls, "control", *columns[:3], "chance")
+        table = _shown(
+            found.controls,
+            "control",
+            found.target.metric,
+            "95% interval",
+            "p_value",
+            found.controls.columns[4],
+        )
         parts.append(Table("control_summary", caption, table))
     if len(evaluation.trials):
         tuned = evaluation.choices[evaluation.choices["pipeline"] != "auto"].drop(columns="chosen")
         caption = (
-            "What tuning chose in each training fold. The inner accuracy is the best of many "
+            "What tuning chose in each training fold. The inner score is the best of many "
             "trials and so is optimistic: do not report it."
         )
         parts.append(Table("tuning", caption, tuned))
-    parts.append(
-        f"The saved model is the pipeline '{model.name}', fitted to all the responses. {DISCLAIMER}"
+    parts.append(f"The saved model is '{model.name}', fitted to all the responses. {DISCLAIMER}")
+    return parts
+
+
+def _sites(found: Classification, outcome: Outcome) -> Parts:
+    """With ``cv.by``, the score on each value that was left out."""
+    name, rows = outcome.study.cv.by, found.evaluation.predictions
+    if name is None:
+        return []
+    rows, table = rows[rows["pipeline"] == found.headline.pipeline], []
+    for site, own in rows.groupby(outcome.modelled.meta[name].to_numpy()[rows["row"]]):
+        scores = pd.Series(
+            found.target.row_scores(own["predicted"].to_numpy(), own["true"].to_numpy())
+        )
+        by_class = (
+            scores.groupby(own["true"].to_numpy()).mean()
+            if found.target.classes
+            else {"mean absolute error": scores.mean()}
+        )
+        table.append({name: site, "subjects": own["subject"].nunique(), **by_class})
+    what = "share of each class that is right" if found.target.classes else "error"
+    caption = (
+        f"The {what} for each {name}, from a model that had seen none of it. The study's interval "
+        f"takes these {len(table)} as given, and says little of how another {name} would fare."
     )
-    return Section("Scores", parts)
+    return [Table("left_out", caption, pd.DataFrame(table))]
 
 
 def _choice(found: Classification) -> str:
     if found.headline.pipeline != "auto":
         return ""
-    choices = found.evaluation.choices
-    counts = choices.loc[choices["pipeline"] == "auto", "chosen"].value_counts()
+    choices = found.evaluation.choices.query("pipeline == 'auto'")
+    counts, shares = choices["chosen"].value_counts(), choices.filter(regex="^share_").mean()
     most = [f"'{name}' in {n}" for name, n in counts.head(3).items()]
+    how = f"chose its own pipeline ({listed(most)} of {counts.sum()} folds)"
+    if len(shares):
+        most = [f"'{name[6:]}' {share:.0%}" for name, share in shares.nlargest(3).items()]
+        how = f"weighted the pipelines for itself (on average {listed(most)})"
     return (
-        "The answer above is the row 'auto', in which each training fold chose its own pipeline "
-        f"({listed(most)} of {counts.sum()} folds). The best row of the table is optimistic, since "
-        "picking it after seeing the scores rewards luck."
+        f"The answer above is the row 'auto', in which each training fold {how}. The best row of "
+        "the table is optimistic, since picking it after seeing the scores rewards luck."
     )
 
 
@@ -157,7 +245,7 @@ def comparison_section(found: Classification) -> Section:
             Plot(
                 "comparisons",
                 "Paired differences on the same splits. Right of zero, the first is better.",
-                [partial(plot_comparisons, table)],
+                [partial(plot_comparisons, table, errors=not found.target.classes)],
                 panel_height=_height(len(table)),
             ),
             Table(
@@ -175,8 +263,8 @@ def importance_section(found: Classification, prepared: Recordings) -> Section:
     parts: Parts = []
     if len(found.time_course):
         caption = (
-            "Accuracy from the samples of each stretch alone. The correction allows for all the "
-            "stretches. Filtering spreads information over a few milliseconds."
+            f"The {found.target.title} from the samples of each stretch alone. The correction "
+            "allows for all the stretches. Filtering spreads information over a few milliseconds."
         )
         panels = [partial(plot_time_course, found.time_course)]
         parts.append(Plot("time_course", caption, panels, panel_height=2.8))
@@ -188,9 +276,12 @@ def importance_section(found: Classification, prepared: Recordings) -> Section:
 def _importance_parts(found: Classification, prepared: Recordings) -> Parts:
     importance, scores = found.importance, found.evaluation.scores.set_index("pipeline")
     names = list(dict.fromkeys(importance["pipeline"]))
-    shown_above = (scores["p_value"] < ALPHA) | (scores["ci_low"] > scores["chance"])
+    shown_above = (scores["p_value"] < ALPHA) | ~scores.apply(found.target.lacks_skill, axis=1)
+    change = (
+        "the probability of the true class falls" if found.target.classes else "the error rises"
+    )
     text = (
-        "Importance is how far the probability of the true class falls in held-out responses "
+        f"Importance is how far {change} in held-out responses "
         "when a part of them is replaced by that of training responses. It shows what a model "
         "uses, not what causes a difference. Correlated features stand in for each other, so "
         "read the clusters first. The intervals are not corrected for the number of features."
@@ -209,11 +300,16 @@ def _importance_parts(found: Classification, prepared: Recordings) -> Parts:
     if timed:
         caption = "Importance of each stretch, with 95% intervals, over the grand average."
         parts.append(Plot("importance_over_time", caption, timed, panel_height=2.2))
+    if len(by_channel := importance[importance["level"] == "channel"]):
+        table = _shown(by_channel, "pipeline", "name", "importance", "95% interval", digits=3)
+        parts.append(Table("channel_importance", "Importance of each channel as a whole.", table))
     by_features = [name for name in names if (name, "feature") in levels]
     if by_features:
         name = max(by_features, key=lambda each: levels[each, "feature"])
         rows = importance[importance["pipeline"] == name]
-        worth = [each for each in ("family", "cluster") if levels.get((name, each), 0) > 1]
+        worth = [
+            each for each in ("channel", "family", "cluster") if levels.get((name, each), 0) > 1
+        ]
         panels = [partial(plot_importance, rows, name, each, _TOP) for each in (*worth, "feature")]
         caption = f"What '{name}' relies on most. importance.csv has every feature and pipeline."
         parts.append(Plot("importance", caption, panels, panel_height=2.6))
@@ -228,7 +324,8 @@ def _importance_parts(found: Classification, prepared: Recordings) -> Parts:
         ]
         caption = (
             "The most important features. The selected share is that of the training folds in "
-            "which a feature was selected or, without selection, was among the ten best by F ratio."
+            "which a feature was selected or, without selection, was among the ten that go most "
+            "with the target."
         )
         parts.append(Table("top_features", caption, _shown(top, *columns, digits=3)))
     return parts
@@ -239,6 +336,9 @@ def feature_section(found: Classification) -> Section:
     tests, adjustment = every.dropna(subset="p_value"), adjustment_text(every, "feature")
     if tests.empty:
         return Section(title, [adjustment] if adjustment else [])
+    relation = (
+        "differ between the classes" if found.target.classes else "rise or fall with the target"
+    )
     differing, top = int((tests["p_corrected"] < ALPHA).sum()), tests.nsmallest(_TOP, "p_value")
     columns = [
         "feature",
@@ -252,7 +352,7 @@ def feature_section(found: Classification) -> Section:
     return Section(
         title,
         [
-            f"Features that differ between the classes, at a false discovery rate of 5%: "
+            f"Features that {relation}, at a false discovery rate of 5%: "
             f"{differing or 'none'} of {len(tests)}. {adjustment} These tests use all the "
             "responses, and take no part in the scores.",
             Table(
@@ -260,7 +360,7 @@ def feature_section(found: Classification) -> Section:
                 "The smallest p-values; tests.csv has all. The effect size is "
                 f"{listed(dict.fromkeys(top['effect']))}. Effects picked this way look too large, "
                 "and their intervals, which are not corrected, often exclude zero by chance.",
-                _shown(top, *columns),
+                _shown(top.replace({"highest": {"": None}}), *columns),
             ),
             *adjustment_tables("top_tests_adjusted", top, top["feature"].tolist()),
         ],

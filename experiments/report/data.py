@@ -15,12 +15,25 @@ _MOST_OF_A_KIND = 5
 
 
 def data_section(outcome: Outcome) -> Section:
-    data, target = outcome.data, outcome.study.target
+    data, target = outcome.prepared, outcome.study.target
     subjects = data.meta["subject"]
-    summary = f"{len(data)} responses of {subjects.nunique()} subjects, each with {data.axis}."
+    summary = (
+        f"{len(data)} responses of {subjects.nunique()} subjects, each with {outcome.data.axis}."
+    )
+    if column := outcome.study.channels:
+        summary += (
+            f" The models take all values of '{column}' as one row, which leaves "
+            f"{len(outcome.modelled)}; the checks and the papers' analyses pool them."
+        )
     parts: Parts = []
     if target:
-        summary += f" {DESIGNS[design_of(data.meta[target], subjects)]}"
+        if outcome.study.numeric:
+            summary += (
+                f" For the checks and the averages only, '{target}' is cut into thirds, which are "
+                "called classes there."
+            )
+        else:
+            summary += f" {DESIGNS[design_of(data.meta[target], subjects)]}"
         if outcome.study.together and outcome.grouping:
             n_units = len(np.unique(outcome.grouping.units))
             summary += (

@@ -8,6 +8,7 @@ from sklearn.base import BaseEstimator
 from skabr.experiments.outcome import Classification, Outcome
 from skabr.experiments.report.parts import Section
 from skabr.experiments.study.dataset import marked_columns
+from skabr.experiments.study.recipe import way_of_auto
 from skabr.experiments.study.settings import PipelineSettings, Study
 from skabr.models.engine.tuning import Tuned
 from skabr.models.targets.classes import Classes
@@ -64,6 +65,9 @@ _STEPS = {
     "HurstRS": "the rescaled-range Hurst exponent",
     "DFA": "detrended fluctuation analysis",
     "MFDFA": "multifractal detrended fluctuation analysis (Kantelhardt et al., 2002)",
+    "DelayAndSize": "delay and size against the training average, by a matched filter",
+    "ridge": "ridge regression, its penalty chosen by leaving out each training subject",
+    "kernel": "kernel ridge regression, its penalty chosen by leaving out each training subject",
     "lda": "linear discriminant analysis with shrinkage (Ledoit and Wolf, 2004)",
     "logistic": "logistic regression",
     "svm": "a support vector machine",
@@ -76,6 +80,19 @@ _ANALYSES = {
     "recurrence": "Recurrence time was tested window by window (Jafarpisheh et al., 2015)",
     "fractal_groups": "Fractal dimension was compared by class (Mozaffarilegha et al., 2019)",
     "multifractal": "Multifractality was measured by MFDFA (Kantelhardt et al., 2002)",
+}
+_AUTO = {
+    ("choose", False): "the pipeline was chosen from",
+    ("choose", True): "the pipeline was chosen from",
+    (
+        "blend",
+        False,
+    ): "calibrated scores were averaged, each weighted by the square of its separation of the "
+    "classes, over",
+    (
+        "blend",
+        True,
+    ): "predictions were averaged, with weights chosen greedily for least squared error, over",
 }
 _UNITS = {"ms": "ms", "hz": "Hz", "uv": "µV"}
 _SHUFFLES = {
@@ -98,9 +115,14 @@ def methods_sections(outcome: Outcome, versions: Mapping[str, str]) -> list[Sect
         for name, family in study.features.items()
     ]
     if "marked" in outcome.features.columns.get_level_values(0):
-        marks = listed(marked_columns(data), None)
+        marks = listed(marked_columns(outcome.modelled), None)
         families.append(
             f"The family 'marked' was the marked latencies ({marks}) and their absence."
+        )
+    if study.channels:
+        families.append(
+            f"Each value of {study.channels} was preprocessed and measured alone, and a subject's "
+            "were joined into one row."
         )
     paragraphs = [opening, " ".join(families)]
     if outcome.classification:
@@ -144,8 +166,10 @@ def _group_tests(outcome: Outcome) -> str:
         tests := outcome.classification.feature_tests.dropna(subset="p_value")
     ):
         sentences.append(
-            f"Features were compared between the classes by {' or '.join(tests['test'].unique())}, "
-            "leaving out missing values and controlling the false discovery rate at 5%."
+            "Features were "
+            f"{'related to the target' if study.numeric else 'compared between the classes'} by "
+            f"{' or '.join(tests['test'].unique())}, leaving out missing values and controlling "
+            "the false discovery rate at 5%."
         )
     if study.confounds:
         sentences.append(
@@ -153,7 +177,11 @@ def _group_tests(outcome: Outcome) -> str:
             "analysis of covariance with robust errors (Bell and McCaffrey, 2002), wherever the "
             "design did not hold them constant."
         )
-    if outcome.noise_source:
+    if outcome.noise_source and study.numeric:
+        sentences.append(
+            f"Noise, taken as {outcome.noise_source}, was compared between thirds of the target."
+        )
+    elif outcome.noise_source:
         sentences.append(
             f"Noise, taken as {outcome.noise_source}, was compared between the classes, and the "
             "group tests were repeated with its logarithm as a covariate."
@@ -243,7 +271,7 @@ def _pipelines(outcome: Outcome, found: Classification) -> str:
     study = outcome.study
     by_classifier: dict[str, list[str]] = {}
     for spec in study.pipelines or ():
-        by_classifier.setdefault(_step(spec.classifier or {}), []).append(_inputs(spec))
+        by_classifier.setdefault(_step(spec.classifier or {}), []).append(_inputs(spec, study))
     sentences = [
         f"We applied {classifier} to {listed(inputs, None)}."
         for classifier, inputs in by_classifier.items()
@@ -274,49 +302,65 @@ def _pipelines(outcome: Outcome, found: Classification) -> str:
     return " ".join(sentences)
 
 
-def _inputs(spec: PipelineSettings) -> str:
-    what = " + ".join(spec.features or ["the normalised waveform"])
+def _inputs(spec: PipelineSettings, study: Study) -> str:
+    keeps_size = study.numeric or not (spec.classifier or {}).get("template", {}).get(
+        "shape_only", True
+    )
+    what = " + ".join(
+        spec.features or ["the waveform" if keeps_size else "the normalised waveform"]
+    )
     if spec.select:
         what = f"the {spec.select} features with the largest F ratio of {what}"
     return f"'{spec.name}'" if what == spec.name else f"'{spec.name}' ({what})"
 
 
 def _splits(study: Study) -> str:
+    if study.cv.by:
+        return f"leaving one {study.cv.by} out at a time"
     if study.cv.folds == "loso":
         return "leaving one subject out at a time"
     repeats = f", repeated {study.cv.repeats} times" if study.cv.repeats > 1 else ""
-    return f"stratified {study.cv.folds}-fold cross-validation by subject{repeats}"
+    return (
+        "stratified " * (not study.numeric)
+        + f"{study.cv.folds}-fold cross-validation by subject{repeats}"
+    )
 
 
 def _evaluation(outcome: Outcome, found: Classification) -> str:
     study, grouping = outcome.study, outcome.grouping
     assert grouping is not None
     sentences = [
-        f"Balanced accuracy was estimated by {_splits(study)}. Every step that learns from data "
-        "was fitted on the training subjects alone."
+        f"{found.target.title.capitalize()} was estimated by {_splits(study)}. Every step that "
+        "learns from data was fitted on the training subjects alone."
     ]
     if "auto" in set(found.evaluation.scores["pipeline"]):
         sentences.append(
-            f"For the reported score, the pipeline was chosen from "
+            f"For the reported score, {_AUTO[way_of_auto(study), study.numeric]} "
             f"{listed(outcome.candidates, None)} within each training set by "
             f"{study.cv.inner_folds}-fold cross-validation by subject."
         )
     sentences.append(
-        "Intervals are Wilson intervals whose variance came from resampling subjects, and was "
-        "doubled for the overlap of training sets (after Nadeau and Bengio, 2003). The AUC was "
-        "taken from pairs of subjects held out together."
+        "Intervals are "
+        f"{'Student intervals of the logarithm' if study.numeric else 'Wilson intervals'} whose "
+        "variance came from resampling subjects, and was doubled for the overlap of training sets "
+        "(after Nadeau and Bengio, 2003). "
+        + (
+            "Prediction intervals came from the errors on the inner folds."
+            if study.numeric
+            else "The AUC was taken from pairs of subjects held out together."
+        )
     )
     if study.permutations:
-        shuffle = _SHUFFLES[design_of(grouping.labels, grouping.units)]
+        shuffle = _SHUFFLES[design_of(outcome.data.meta[study.target], grouping.units)]
         sentences.append(
             f"For p-values the whole procedure, with its splitting and every choice, was repeated "
             f"on {study.permutations} shuffles of the labels {shuffle}."
         )
-        if study.confounds:
+        if isinstance(given := found.headline.p_given, str):
             sentences.append(
-                "The shuffles kept the labels' dependence on the confounds, as estimated by "
-                "logistic regression, so that they test for information beyond the confounds "
-                "(Berrett et al., 2020; after Spisak, 2022)."
+                f"The shuffles kept the labels' dependence on {given}, as estimated by "
+                f"{'linear' if study.numeric else 'logistic'} regression, so that they test for "
+                "information beyond that (Berrett et al., 2020; after Spisak, 2022)."
             )
     if len(found.between_groups):
         groups = found.between_groups["groups"].iloc[0]
@@ -324,7 +368,7 @@ def _evaluation(outcome: Outcome, found: Classification) -> str:
     if len(found.controls):
         sources = {"confounds": "the confounds alone", "prestimulus": "the stretch before onset"}
         controls = listed(sources[name] for name in found.controls["control"])
-        sentences.append(f"As a control, we classified {controls}.")
+        sentences.append(f"As a control, we predicted from {controls}.")
     if len(found.comparisons):
         sentences.append(_comparisons(study, len(found.comparisons)))
     return " ".join(sentences)

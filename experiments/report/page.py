@@ -31,7 +31,7 @@ def report_sections(outcome: Outcome, versions: Mapping[str, str]) -> list[Secti
     sections = [data_section(outcome), checks_section(outcome)]
     if found := outcome.classification:
         sections += [
-            classification.scores_section(found),
+            classification.scores_section(found, outcome),
             classification.comparison_section(found),
             classification.importance_section(found, outcome.prepared),
             classification.feature_section(found),

@@ -9,18 +9,17 @@ from pathlib import Path
 import joblib
 import pandas as pd
 
-from skabr.experiments.report.render import save_plot
 from skabr.experiments.outcome import Outcome
 from skabr.experiments.report.answer import answer, notes
 from skabr.experiments.report.page import render_page, report_sections
+from skabr.experiments.report.parts import Plot, Table
+from skabr.experiments.report.render import save_plot
 from skabr.experiments.results.reading import RESULTS_VERSION
-from skabr.experiments.report.parts import Plot
-from skabr.experiments.report.parts import Table
 from skabr.experiments.results.spreadsheet import write_csv
 from skabr.experiments.study.yaml_text import to_yaml
-from skabr.models.trained.model_file import save_model
 from skabr.models.engine.parallel import Progress
 from skabr.models.trained.feature_table import long_form
+from skabr.models.trained.model_file import save_model
 from skabr.stats.table import tidy_tests
 
 _PACKAGES = (
@@ -71,10 +70,10 @@ def write_outcome(outcome: Outcome, folder: Path, progress: Progress) -> None:
 
 
 def _tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
-    meta, target = outcome.data.meta, outcome.study.target
+    meta, target = outcome.modelled.meta, outcome.study.target
     rows = pd.DataFrame({"row": range(len(meta)), "subject": meta["subject"].to_numpy()})
     if target:
-        rows["class"] = meta[target].to_numpy()
+        rows["true" if outcome.study.numeric else "class"] = meta[target].to_numpy()
     tests = [findings.tests for findings in outcome.findings]
     tables = {
         "features": long_form(outcome.features, rows, "value"),
@@ -88,11 +87,11 @@ def _tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
         tables |= {
             "scores": evaluation.scores.assign(simulated=outcome.data.simulated, cautions=kinds),
             "predictions": evaluation.predictions,
-            "classes": evaluation.classes,
             "comparisons": found.comparisons,
             "importance": found.importance,
         }
         optional = {
+            "classes": evaluation.classes,
             "permutations": evaluation.null,
             "choices": evaluation.choices,
             "trials": evaluation.trials,

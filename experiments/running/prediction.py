@@ -1,4 +1,4 @@
-"""The classification of a study: scores, comparisons, importance, controls and the model."""
+"""The predictions of a study: scores, comparisons, importance, controls and the model."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -10,19 +10,21 @@ from sklearn.base import clone
 
 from skabr.experiments.checks.controls import control_pipelines
 from skabr.experiments.outcome import Classification, headline
-from skabr.experiments.study.recipe import Recipe
+from skabr.experiments.study.recipe import Recipe, plain_estimator, way_of_auto
 from skabr.experiments.study.settings import Study
 from skabr.models.assessment.importance import importance_table
 from skabr.models.assessment.scores import Evaluation, run_plan
 from skabr.models.assessment.time_course import stretch_pipelines, time_course_table
+from skabr.models.columns import as_text, column_named, units_of
 from skabr.models.engine.cross_validation import AUTO, Plan
 from skabr.models.engine.parallel import Progress
-from skabr.models.engine.selection import Auto
+from skabr.models.engine.selection import Best
 from skabr.models.engine.tuning import Tuned, configured
 from skabr.models.estimators.deconfound import Deconfound
 from skabr.models.estimators.nested_fitting import guarded, parts_of
 from skabr.models.estimators.subject_kfold import SubjectKFold
-from skabr.models.targets.classes import Classes, checked_labels
+from skabr.models.targets.classes import MIN_SUBJECTS_A_CLASS, Classes, checked_labels
+from skabr.models.targets.quantity import Quantity, checked_values
 from skabr.models.trained.model import train
 from skabr.recordings.axis import Axis
 from skabr.recordings.container import Recordings
@@ -30,7 +32,9 @@ from skabr.recordings.errors import InputError
 from skabr.recordings.wording import nearest
 from skabr.stats.comparison import compare_scores
 from skabr.stats.grouping import Grouping
-from skabr.stats.permutation import class_groups
+from skabr.stats.permutation import Ints, class_groups
+from skabr.stats.table import tidy_tests
+from skabr.stats.trends import trend_tests
 
 
 @dataclass(frozen=True)
@@ -41,25 +45,34 @@ class Plans:
     between_groups: Plan | None
 
 
-def make_plans(recipe: Recipe, data: Recordings, prepared_axis: Axis) -> Plans:
+def make_plans(recipe: Recipe, responses: Recordings, prepared_axis: Axis) -> Plans:
     """Check the study against the data; nothing long is computed."""
-    study = recipe.study
-    cv = SubjectKFold(study.cv.folds, study.cv.repeats, study.seed)
+    study, channels, data = recipe.study, recipe.channel_names, recipe.modelled(responses)
+    shared: dict[str, Any] = {"inner_folds": study.cv.inner_folds, "seed": study.seed}
+    shared |= {"together": study.together, "channels": channels}
+    cv: Any = SubjectKFold(study.cv.folds, study.cv.repeats, study.seed)
+    if study.cv.by is not None:
+        shared["given"] = [study.cv.by]
+        cv = _one_left_out(data, study)
 
-    def plan(pipelines: Mapping[str, Any], responses: Recordings = data) -> Plan:
-        labels = checked_labels(responses, str(study.target), study.together)
-        target = Classes(labels, study.positive if responses is data else None, balance=True)
-        shared = {
-            "inner_folds": study.cv.inner_folds,
-            "seed": study.seed,
-            "together": study.together,
-        }
-        return Plan(pipelines, responses, target, cv, **shared)  # type: ignore[arg-type]
+    def plan(pipelines: Mapping[str, Any], rows: Recordings = data) -> Plan:
+        name = str(study.target)
+        if study.numeric:
+            return Plan(
+                pipelines,
+                rows,
+                Quantity(checked_values(rows, name, study.together), name),
+                cv,
+                **shared,
+            )
+        labels = checked_labels(rows, name, study.together)
+        target = Classes(labels, study.positive if rows is data else None, balance=True)
+        return Plan(pipelines, rows, target, cv, **shared)
 
     def all_pipelines(responses: Recordings, rows: list[str]) -> Plan:
         whole = plan(recipe.pipelines, responses)
         if AUTO in rows:
-            whole.add_auto(list(recipe.pipelines))
+            whole.add_auto(list(recipe.pipelines), way_of_auto(study))
         whole.keep(rows)
         return whole
 
@@ -69,15 +82,47 @@ def make_plans(recipe: Recipe, data: Recordings, prepared_axis: Axis) -> Plans:
             raise InputError(
                 f"'importance' names no pipeline '{name}'. {nearest(name, recipe.rows)}"
             )
-    stretches = stretch_pipelines(prepared_axis, recipe.preprocessing, study.confounds)
-    controls = control_pipelines(study, data, recipe.preprocessing)
-    grouped = _by_group(main, data, str(study.target))
+    stretches = stretch_pipelines(
+        prepared_axis, recipe.steps, study.confounds, plain_estimator(study), channels
+    )
+    controls = control_pipelines(study, responses, recipe.preprocessing, channels)
+    grouped = None if study.numeric else _by_group(main, data, str(study.target))
     return Plans(
         main,
         plan(stretches) if study.time_course and stretches else None,
         [plan({name: control}) for name, control in controls.items()],
         all_pipelines(grouped, [AUTO] if AUTO in recipe.rows else recipe.rows) if grouped else None,
     )
+
+
+def _one_left_out(data: Recordings, study: Study) -> list[tuple[Ints, Ints]]:
+    """The rows to train on and to test, for each value of the column ``cv.by``."""
+    name, units = study.cv.by, units_of(data.meta, study.together)
+    sites = as_text(data.meta[column_named(data.meta, str(name))])
+    if "" in sites or len(set(sites)) < 2:
+        raise InputError(
+            f"'cv.by' needs a value of '{name}' for every response, and two different ones. Fill "
+            "it in."
+        )
+    if (spread := pd.Series(sites).groupby(units).nunique()).max() > 1:
+        raise InputError(
+            f"Subject '{spread.idxmax()}' has several values of '{name}', so leaving one out would "
+            "put it on both sides of a split. Keep one with 'where', or leave out that subject."
+        )
+    labels = as_text(data.meta[study.target])
+    for site in np.unique(sites):
+        if not study.numeric and (lost := set(labels) - set(labels[sites != site])):
+            raise InputError(
+                f"Class '{min(lost)}' was recorded only where {name} is '{site}', so leaving that "
+                "out leaves none to train on. Record each class in two places, or take out 'cv.by'."
+            )
+        if len(set(units[sites != site])) < MIN_SUBJECTS_A_CLASS:
+            raise InputError(
+                f"Without {name} '{site}' too few subjects are left to train on. Take out 'cv.by'."
+            )
+    return [
+        (np.flatnonzero(sites != site), np.flatnonzero(sites == site)) for site in np.unique(sites)
+    ]
 
 
 def _by_group(plan: Plan, data: Recordings, target: str) -> Recordings | None:
@@ -109,9 +154,10 @@ def classify(
         return run_plan(plan, study.permutations, n_jobs=study.jobs, progress=shown).scores
 
     evaluation = run_plan(main, study.permutations, n_jobs=study.jobs, progress=progress)
-    procedure = main.procedures.get(AUTO) or Auto(list(main.procedures.values()))
-    model = train(main, procedure, data, recipe.preprocessing, extractors)
-    explained = _to_explain(recipe, model.name)
+    procedure = main.procedures.get(AUTO) or Best(list(main.procedures.values()))
+    model = train(main, procedure, data, recipe.steps, extractors)
+    model._state["channels"] = recipe.channels
+    explained = _to_explain(recipe, model._state["members"][0])
     importance = importance_table(main, explained, n_jobs=study.jobs, progress=progress)
     time_course = controls = between_groups = pd.DataFrame()
     if plans.time_course:
@@ -125,13 +171,20 @@ def classify(
         scores = scores_of(plans.between_groups, "Between the groups")
         between_groups = scores.loc[[headline(scores).name]].reset_index(drop=True)
         between_groups.insert(0, "groups", " against ".join(plans.between_groups.target.classes))
+    table = features.droplevel("family", axis=1)
+    if study.numeric:
+        tests = tidy_tests(
+            [trend_tests(table, main.target.values, grouping.units, grouping.confounds)]
+        )
+    else:
+        tests = grouping.tests(table)
     return Classification(
         evaluation,
         _comparisons(evaluation, main, study),
         importance,
         time_course,
         controls,
-        grouping.tests(features.droplevel("family", axis=1)).assign(analysis="features"),
+        tests.assign(analysis="features"),
         model,
         between_groups,
         main.target,
@@ -171,7 +224,9 @@ def _to_explain(recipe: Recipe, final: str) -> list[str]:
 
 
 def _comparisons(evaluation: Evaluation, plan: Plan, study: Study) -> pd.DataFrame:
-    right = evaluation.predictions.assign(right=lambda t: t["true"] == t["predicted"])
+    right = evaluation.predictions.assign(
+        right=lambda t: plan.target.row_scores(t["predicted"].to_numpy(), t["true"].to_numpy())
+    )
     correct = {
         str(name): rows.to_numpy().reshape(-1, len(plan.labels))
         for name, rows in right.groupby("pipeline")["right"]
@@ -184,4 +239,5 @@ def _comparisons(evaluation: Evaluation, plan: Plan, study: Study) -> pd.DataFra
         seed=plan.seed,
         primary=study.primary,
         margin=study.margin,
+        errors=study.numeric,
     )

@@ -9,6 +9,7 @@ from typing import Any
 
 import joblib
 import numpy as np
+from numpy.typing import NDArray
 
 from skabr.experiments.checks.columns import column_checks
 from skabr.experiments.checks.controls import control_checks, group_checks
@@ -26,15 +27,21 @@ from skabr.experiments.study.recipe import Recipe, make_recipe, preprocess
 from skabr.experiments.study.settings import Study
 from skabr.experiments.study.study_file import load_study
 from skabr.experiments.tracking.mlflow_runs import track_or_warn
-from skabr.models.columns import as_text, units_of
+from skabr.models.columns import as_text, column_named, units_of
 from skabr.models.engine.parallel import Progress, silent
-from skabr.models.targets.classes import checked_labels
+from skabr.models.engine.tuning import Tuned
+from skabr.models.estimators.nested_fitting import columns_needed
+from skabr.models.targets.quantity import target_numbers
 from skabr.models.trained.feature_table import feature_table, fit_extractors
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import DataWarning, InputError
+from skabr.recordings.formats.labels import stray_words
 from skabr.recordings.quality import check_quality
+from skabr.recordings.wording import counted
 from skabr.stats.grouping import Grouping
+from skabr.stats.permutation import thirds
 
+_SIZES = {1: ["any"], 2: ["low", "high"], 3: ["low", "middle", "high"]}
 _ANALYSES: dict[str, Any] = {
     "recurrence": recurrence,
     "fractal_groups": fractal_groups,
@@ -64,7 +71,7 @@ def run_study(
         what such a file would hold.
     data : Recordings or path, optional
     target : str, optional
-        The column of classes.
+        The column to predict.
     settings : mapping, optional
         Changes to the study, with dotted keys: ``{"cv.folds": "loso", "only": ["peaks", "t2"]}``.
     pipelines : mapping of name to classifier, pipeline or ``Tuned``, optional
@@ -124,32 +131,78 @@ def _prepare(
     study: Study, data: Recordings, own: Mapping[str, Any]
 ) -> tuple[Recipe, Outcome, Plans | None]:
     """Everything that can fail because of the settings, before any long work."""
+    predicts = study.pipelines != [] or own or study.only
+    if predicts or study.analyses.recurrence or study.analyses.fractal_groups or study.target:
+        study = study.model_copy(update={"target": target_of(study, data)})
+        data = target_rows(study, data)
+    if study.cv.by is not None:
+        site = column_named(data.meta, study.cv.by)
+        study.cv = study.cv.model_copy(update={"by": site})
+        data = replace(data, meta=data.meta.assign(**{site: as_text(data.meta[site])}))
     recipe = make_recipe(study, data, own)
     study = recipe.study
-    compares_groups = study.analyses.recurrence or study.analyses.fractal_groups
-    if recipe.rows or compares_groups or study.target:
-        target = target_of(study, data)
-        labels = (
-            checked_labels(data, target, study.together)
-            if recipe.rows
-            else as_text(data.meta[target])
-        )
-        # As text, the classes have the same order, and so the same colours, everywhere.
-        data = replace(data, meta=data.meta.assign(**{target: labels}))
-        study.target = target
-        _check_roles(study)
     prepared = preprocess(data, recipe.preprocessing)
+    if study.target:
+        _check_roles(study)
     plans = make_plans(recipe, data, prepared.axis) if recipe.rows else None
+    if study.numeric and study.target:
+        prepared = replace(
+            prepared, meta=data.meta.assign(**{study.target: _thirds(data, study.target)})
+        )
     for name, settings in study.analyses:
         if settings is not None:
             _ANALYSES[name].check(prepared, study.target, settings)
-    outcome = Outcome(study, data, prepared, check_quality(data), candidates=[*recipe.pipelines])
+    outcome = Outcome(
+        study,
+        data,
+        prepared,
+        check_quality(data),
+        recipe.modelled(data),
+        candidates=[*recipe.pipelines],
+    )
     outcome.own_pipelines = {name: own[name] for name in recipe.pipelines if name in own}
     _check_data(recipe, outcome)
     return recipe, outcome, plans
 
 
+def target_rows(study: Study, data: Recordings) -> Recordings:
+    """The responses that have a target, with it as text or as numbers."""
+    target = str(study.target)
+    if not study.numeric:
+        # As text, the classes have the same order, and so the same colours, everywhere.
+        return replace(data, meta=data.meta.assign(**{target: as_text(data.meta[target])}))
+    values = target_numbers(data.meta, target)
+    data, unknown = replace(data, meta=data.meta.assign(**{target: values})), np.isnan(values)
+    if unknown.all():
+        raise InputError(f"Column '{target}' is empty for every response. Fill it in.")
+    if unknown.any():
+        whole = set(data.meta["subject"][unknown]) - set(data.meta["subject"][~unknown])
+        message = (
+            f"{counted(int(unknown.sum()), 'response')} without a value of '{target}' were left "
+            f"out, and with them {counted(len(whole), 'subject')}. The result speaks only of the "
+            "others."
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return data.select(~unknown)
+
+
+def _thirds(data: Recordings, target: str) -> NDArray[np.str_]:
+    """Classes for the checks and the figures, like ``low severity (10 to 18)``."""
+    values = data.meta[target].to_numpy(dtype=float)
+    codes = thirds(values)
+    spans = [
+        (values[codes == code].min(), values[codes == code].max()) for code in np.unique(codes)
+    ]
+    names = [
+        f"{size} {target} ({low:g} to {high:g})"
+        for size, (low, high) in zip(_SIZES[len(spans)], spans, strict=True)
+    ]
+    return np.array(names)[codes]
+
+
 def _check_roles(study: Study) -> None:
+    if study.numeric and study.positive is not None:
+        raise InputError("'positive' names a class, and regression has none. Take it out.")
     if study.target in study.confounds or "subject" in study.confounds:
         raise InputError(
             "Neither the target nor 'subject' can be a confound. Take it off the list."
@@ -163,8 +216,20 @@ def _check_roles(study: Study) -> None:
 
 def _check_data(recipe: Recipe, outcome: Outcome) -> None:
     """The checks that need no classifier."""
-    study, meta = outcome.study, outcome.data.meta.reset_index(drop=True)
+    study, meta = outcome.study, outcome.prepared.meta.reset_index(drop=True)
     units = units_of(meta, study.together)
+    read = [
+        name
+        for each in recipe.pipelines.values()
+        for name in columns_needed(each.estimator if isinstance(each, Tuned) else each)
+    ]
+    for name in {*study.confounds, *read} & set(meta) - set(study.categories or ()):
+        if strays := stray_words(cells := as_text(meta[name]).tolist()):
+            raise InputError(
+                f"Column '{name}' holds numbers, and '{cells[strays[0]]}' for subject "
+                f"'{meta['subject'][strays[0]]}'. Write a number or leave the cell empty; if "
+                "these are codes, list the column under 'categories'."
+            )
     labels = as_text(meta[study.target]) if study.target else np.full(len(meta), "")
     if study.target:
         noise = estimate_noise(outcome.data, recipe.preprocessing)
@@ -183,21 +248,28 @@ def _check_data(recipe: Recipe, outcome: Outcome) -> None:
 def _compute(
     recipe: Recipe, outcome: Outcome, plans: Plans | None, scheduler: str | None, progress: Progress
 ) -> None:
-    study, data = outcome.study, outcome.data
+    study, data = outcome.study, outcome.modelled
     with ExitStack() as stack:
         if scheduler is not None:
             stack.enter_context(connect(scheduler))
         if plans is not None:
             plans.main.compute_features(progress)
-        extractors = fit_extractors(recipe.families, recipe.preprocessing, data)
+        extractors = fit_extractors(recipe.families, recipe.steps, data)
         outcome.features = feature_table(extractors, data)
         if scheduler is not None:
             stack.enter_context(joblib.parallel_config("dask"))
         if plans is not None and outcome.grouping is not None:
+            first = np.isin(np.arange(len(outcome.data)), recipe.first_rows(outcome.data))
             found = outcome.classification = classify(
-                plans, recipe, data, extractors, outcome.features, outcome.grouping, progress
+                plans,
+                recipe,
+                data,
+                extractors,
+                outcome.features,
+                outcome.grouping.select(first),
+                progress,
             )
-            outcome.checks += control_checks(found.controls, study, outcome.checks)
+            outcome.checks += control_checks(found.controls, study, found.target, outcome.checks)
             outcome.checks += group_checks(found.headline, found.between_groups)
     wanted = {name: settings for name, settings in study.analyses if settings is not None}
     for done, (name, settings) in enumerate(wanted.items()):

@@ -19,16 +19,18 @@ from skabr.recordings.simulator import simulate
 _NOT_LABELS = ("subject", "simulated", "file", "n_kept", "n_rejected")
 
 
-def read_responses(path: str | Path, options: Mapping[str, Any]) -> Recordings:
-    return combined_responses(read(path, **options))
+def read_responses(
+    path: str | Path, options: Mapping[str, Any], every_channel: bool = False
+) -> Recordings:
+    return combined_responses(read(path, **options), every_channel)
 
 
 def study_data(study: Study, given: Recordings | None) -> tuple[Recordings, str]:
     """The responses, and what to call their source in a message."""
     if given is not None:
-        data, source = combined_responses(given), "the given recordings"
+        data, source = combined_responses(given, bool(study.channels)), "the given recordings"
     elif study.data is not None:
-        data, source = read_responses(study.data, study.read), study.data
+        data, source = read_responses(study.data, study.read, bool(study.channels)), study.data
     elif study.simulate is not None:
         options: dict[str, Any] = {"seed": study.seed} | study.simulate.model_dump(
             exclude_none=True
@@ -77,7 +79,7 @@ def target_of(study: Study, data: Recordings) -> str:
     """The column to classify: as named, or the only one that there is."""
     if study.target is not None:
         return column_named(data.meta, study.target)
-    taken = (*study.confounds, *study.consequences, study.together)
+    taken = (*study.confounds, *study.consequences, study.together, study.channels, study.cv.by)
     offered = [name for name in other_columns(data) if name not in taken]
     if len(offered) != 1:
         cure = f"Choose one of {', '.join(offered)}" if offered else "Add one, and name it"

@@ -6,25 +6,40 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from sklearn.base import clone
 
 from skabr.experiments.study.dataset import marked_columns
-from skabr.experiments.study.settings import PipelineSettings, RangeSettings, Study, as_step
+from skabr.experiments.study.settings import (
+    STUDY_VERSION,
+    Analyses,
+    PipelineSettings,
+    RangeSettings,
+    Study,
+    as_step,
+)
 from skabr.experiments.study.step_names import make_family, make_step, spell_family, spell_step
 from skabr.features.base import WaveformTransformer
 from skabr.features.preprocessing.filters import BandPass
-from skabr.models.columns import column_named
+from skabr.models.columns import as_text, column_named
 from skabr.models.engine.cross_validation import AUTO
 from skabr.models.engine.tuning import Range, Tuned
-from skabr.models.estimators.classifiers import make_classifier
+from skabr.models.estimators.channels import ChannelFeatures, Channels, EachChannel
+from skabr.models.estimators.classifiers import make_classifier, make_regressor
 from skabr.models.estimators.covariates import Covariates
+from skabr.models.estimators.lda import ShrinkageLDA
+from skabr.models.estimators.nested_fitting import needs_labels
+from skabr.models.estimators.ridge import SubjectRidge
 from skabr.models.pipelines import PIPELINES, assemble, behind, default_families
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import DataWarning, InputError
 from skabr.recordings.wording import nearest
+from skabr.stats.permutation import Ints
 
 MARKED = "marked"
 _FEWEST_MARKS = 3
+_ADDED = "marked+nonlinear"
+_NONLINEAR = {"t2", "rqa", "fractal", "cross_recurrence"}
 _COMPARISONS = [
     ("nonlinear", "linear"),
     ("nonlinear", "peaks"),
@@ -37,13 +52,48 @@ _COMPARISONS = [
 @dataclass(frozen=True)
 class Recipe:
     """``study`` has every default spelt out. ``pipelines`` are all that need fitting, ``rows``
-    those that the score table shows, and ``auto`` chooses among all of ``pipelines``."""
+    those that the score table shows, and ``auto`` draws on all of ``pipelines``."""
 
     study: Study
     preprocessing: list[Any]
     families: dict[str, Any]
     pipelines: dict[str, Any]
     rows: list[str]
+    channels: Channels | None = None
+
+    @property
+    def channel_names(self) -> tuple[str, ...]:
+        return self.channels.names if self.channels else ()
+
+    @property
+    def steps(self) -> list[Any]:
+        """The preprocessing of the rows that the pipelines get."""
+        return by_channel(self.preprocessing, self.channel_names)
+
+    def modelled(self, data: Recordings) -> Recordings:
+        """Those rows."""
+        return self.channels.joined(data, _apart(self.study)) if self.channels else data
+
+    def first_rows(self, data: Recordings) -> Ints:
+        """For each of those rows, the response that it starts with."""
+        return (
+            self.channels.places(data.meta, _apart(self.study))[0]
+            if self.channels
+            else np.arange(len(data))
+        )
+
+
+def _apart(study: Study) -> list[str]:
+    return [study.target] if study.target else []
+
+
+def by_channel(steps: Sequence[Any], channels: tuple[str, ...]) -> list[Any]:
+    return [EachChannel(step, channels) if channels else step for step in steps]
+
+
+def plain_estimator(study: Study) -> Any:
+    """What the controls and the stretches of time are fitted by."""
+    return SubjectRidge() if study.numeric else ShrinkageLDA()
 
 
 def preprocessing_of(study: Study, data: Recordings) -> list[Any]:
@@ -78,30 +128,43 @@ def families_of(study: Study, data: Recordings) -> dict[str, Any]:
 
 def make_recipe(study: Study, data: Recordings, own: Mapping[str, Any]) -> Recipe:
     """``own`` are the user's estimators, which get the preprocessed waveforms."""
-    preprocessing, families = preprocessing_of(study, data), families_of(study, data)
+    preprocessing, channels = preprocessing_of(study, data), _channels(study, data)
+    names = channels.names if channels else ()
+    data = channels.joined(data, _apart(study)) if channels else data
+    families, steps = families_of(study, data), by_channel(preprocessing, names)
     confounds = [column_named(data.meta, name) for name in study.confounds]
-    listed = study.pipelines
-    if listed is None:
-        named = [*PIPELINES, *(name for name in families if name in (MARKED, *study.features))]
-        listed = [PipelineSettings(name=name) for name in dict.fromkeys(named)]
+    listed = _default_pipelines(study, families) if study.pipelines is None else study.pipelines
+    columns = _column_families(study, data, listed, families, confounds)
     specs = {spec.name: spec for spec in listed if spec.name not in own and spec.name != AUTO}
     if len({spec.name for spec in listed}) < len(listed):
         raise InputError("Two entries of 'pipelines' have the same name. Give each its own.")
     fitted, rows = _selection(study, [*specs, *own])
     specs = {
-        name: _completed(specs.get(name) or PipelineSettings(name=name), study, families, own)
+        name: _completed(
+            specs.get(name) or PipelineSettings(name=name), study, families | columns, own
+        )
         for name in fitted
         if name not in own
     }
+    used = {
+        name: families[name]
+        for spec in specs.values()
+        for name in spec.features or ()
+        if name in families
+    }
+    applied = {name: _for_channels(name, family, names) for name, family in used.items()}
     pipelines = {
-        name: _own_pipeline(own[name], preprocessing, confounds)
+        name: _own_pipeline(own[name], steps, confounds)
         if name in own
-        else _pipeline(specs[name], families, preprocessing, confounds)
+        else _pipeline(specs[name], study, applied | columns, steps, confounds, names)
         for name in fitted
     }
-    used = {name: families[name] for spec in specs.values() for name in spec.features or ()}
+    if study.margin is not None and study.margin >= 1 and not study.numeric:
+        raise InputError(
+            f"'margin' is {study.margin:g}, but is a share of accuracy. Give one like 0.1."
+        )
     primary = _primary(study, rows, len(marked_columns(data)))
-    resolved = {
+    resolved: dict[str, Any] = {
         "data": str(Path(study.data).absolute())
         if study.data and Path(study.data).exists()
         else study.data,
@@ -112,9 +175,115 @@ def make_recipe(study: Study, data: Recordings, own: Mapping[str, Any]) -> Recip
         "consequences": [column_named(data.meta, name) for name in study.consequences],
         "together": study.together and column_named(data.meta, study.together),
         "primary": primary,
-        "compare": _comparisons(study, rows),
+        "compare": _comparisons(study, rows, [*specs.values()]),
+        "version": STUDY_VERSION,
+        "auto": study.auto and way_of_auto(study),
+        "channels": channels and channels.column,
     }
-    return Recipe(study.model_copy(update=resolved), preprocessing, used, pipelines, rows)
+    if study.numeric and "analyses" not in study.model_fields_set:
+        resolved["analyses"] = Analyses()  # the papers compare classes
+    if study.numeric and study.classifier == as_step("lda"):
+        resolved["classifier"] = as_step("ridge")
+    return Recipe(
+        study.model_copy(update=resolved), preprocessing, applied, pipelines, rows, channels
+    )
+
+
+def way_of_auto(study: Study) -> str:
+    if isinstance(study.auto, str):
+        return study.auto
+    return "choose" if study.version == 1 else "blend"
+
+
+def _channels(study: Study, data: Recordings) -> Channels | None:
+    if study.channels is None:
+        return None
+    column = column_named(data.meta, study.channels)
+    names = tuple(sorted(set(as_text(data.meta[column]).tolist())))
+    if column in (study.target, "subject") or len(names) < 2 or "" in names:
+        raise InputError(
+            f"'channels' names the column '{column}', which must hold two or more values, have "
+            "none empty, and be neither the target nor the subject. Name another."
+        )
+    return Channels(column, names)
+
+
+def _for_channels(name: str, family: Any, channels: tuple[str, ...]) -> Any:
+    if not channels or isinstance(family, Covariates):
+        return family
+    if needs_labels(family):
+        raise InputError(f"The family '{name}' takes one channel. Leave it out, or 'channels'.")
+    return ChannelFeatures(family, channels)
+
+
+def _default_pipelines(study: Study, families: Mapping[str, Any]) -> list[PipelineSettings]:
+    named = [*PIPELINES, *(name for name in families if name in (MARKED, *study.features))]
+    named += [_ADDED] * (MARKED in families)
+    left_out = {"delay_size", _ADDED} if study.version == 1 else set()
+    # For a number it is refitted for every shuffle, which would take most of the study's time.
+    left_out |= {"cross_recurrence"} if study.numeric or study.channels else set()
+    return [
+        PipelineSettings(name=name)
+        for name in dict.fromkeys(named)
+        if name not in left_out - set(study.features)
+    ]
+
+
+def _parts(spec: PipelineSettings, families: Mapping[str, Any]) -> list[str]:
+    """Its families. A pipeline's name stands for those that it has, and ``a+b`` for both."""
+    named = spec.features
+    if named is None:
+        named = [spec.name] if spec.name in families else spec.name.split("+")
+    known = {name: each for name, each in PIPELINES.items() if each or named == [spec.name]}
+    replaced = spec.features is not None or spec.name not in PIPELINES
+    parts = [
+        (name,) if replaced and name in families else known.get(name, (name,)) for name in named
+    ]
+    return list(dict.fromkeys(name for each in parts for name in each))
+
+
+def _column_families(
+    study: Study,
+    data: Recordings,
+    listed: list[PipelineSettings],
+    families: Mapping[str, Any],
+    confounds: list[str],
+) -> dict[str, Any]:
+    """A family for each column of the subject table that a pipeline names."""
+    specs = [*listed, *(PipelineSettings(name=name) for name in study.only or ())]
+    named = [name for spec in specs for name in _parts(spec, families) if name not in families]
+    columns = [name for name in named if name in data.meta]
+    for name in columns:
+        if name in (study.target, "subject", *confounds):
+            raise InputError(
+                f"Column '{name}' is the target, the subject or a confound, and so cannot be a "
+                "feature. Take it out of the pipeline, or off 'confounds'."
+            )
+    return {name: Covariates((name,)) for name in columns}
+
+
+def added_value_pairs(
+    specs: Sequence[PipelineSettings], rows: Sequence[str]
+) -> list[tuple[str, str]]:
+    """Each pipeline with one that lacks just its nonlinear families; the fullest pair first."""
+    shown = [spec for spec in specs if spec.name in rows and spec.features]
+    pairs = [
+        (more, less)
+        for more in shown
+        for less in shown
+        if set(more.features or ()) - _NONLINEAR
+        == set(less.features or ())
+        != set(more.features or ())
+        and more.classifier == less.classifier
+    ]
+    # The clinic's own marks and columns say more than picked peaks.
+    pairs.sort(
+        key=lambda pair: (
+            -len(set(pair[1].features or ()) - {"peaks", "spectral"}),
+            -len(pair[0].features or ()),
+        )
+    )
+    return [(more.name, less.name) for more, less in pairs]
 
 
 def _selection(study: Study, listed: list[str]) -> tuple[list[str], list[str]]:
@@ -130,9 +299,7 @@ def _selection(study: Study, listed: list[str]) -> tuple[list[str], list[str]]:
 def _completed(
     spec: PipelineSettings, study: Study, families: Mapping[str, Any], own: Mapping[str, Any]
 ) -> PipelineSettings:
-    name, features = spec.name, spec.features
-    if features is None:
-        features = list(PIPELINES.get(name, [name]))
+    name, features = spec.name, _parts(spec, families)
     for family in features:
         if family == MARKED and family not in families:
             raise InputError("Pipeline 'marked' needs your latencies. Add columns like latency_V.")
@@ -143,23 +310,33 @@ def _completed(
             raise InputError(
                 f"Pipeline '{name}': no family '{family}'. {nearest(family, families)}"
             )
-    classifier = spec.classifier or (as_step(name) if name == "template" else study.classifier)
+    matching = as_step("kernel" if study.numeric else "template")
+    classifier = _spelt(
+        spec.classifier or (matching if name == "template" else study.classifier), study
+    )
     if features and "template" in classifier:
         raise InputError(f"Pipeline '{name}': template takes no features. Set 'features: []'.")
-    if MARKED in features and len(features) > 1:
-        raise InputError(f"Pipeline '{name}': 'marked' cannot join other families. List it alone.")
     select = spec.select or study.select if features else None
+    tune = dict(spec.tune)
+    if isinstance(swaps := tune.get("classifier"), list):
+        tune["classifier"] = [_spelt(each, study) for each in swaps]
     return spec.model_copy(
-        update={"features": features, "classifier": classifier, "select": select}
+        update={"tune": tune, "features": features, "classifier": classifier, "select": select}
     )
 
 
 def _pipeline(
-    spec: PipelineSettings, families: Mapping[str, Any], steps: list[Any], confounds: list[str]
+    spec: PipelineSettings,
+    study: Study,
+    families: Mapping[str, Any],
+    steps: list[Any],
+    confounds: list[str],
+    channels: tuple[str, ...],
 ) -> Any:
     chosen = {name: families[name] for name in spec.features or ()}
-    steps = [] if MARKED in chosen else steps
-    pipeline = assemble(chosen, steps, _classifier(spec.classifier), spec.select, confounds)
+    pipeline = assemble(
+        chosen, steps, _classifier(spec.classifier, study), spec.select, confounds, channels
+    )
     if not spec.tune:
         return pipeline
     space: dict[str, Any] = {}
@@ -167,10 +344,9 @@ def _pipeline(
         if isinstance(values, RangeSettings):
             space[key] = Range(values.low, values.high, values.log)
         elif key == "classifier":
-            space[key] = [_classifier(value) for value in values]
+            space[key] = [_classifier(value, study) for value in values]
         elif key == "detrend":
-            path = "deconfound__transformer__detrend" if confounds else key
-            space[path] = [_detrender(value) for value in values]
+            space[key] = [_detrender(value, study, channels) for value in values]
         else:
             space[key] = values
     return Tuned(pipeline, space, spec.trials)
@@ -186,22 +362,27 @@ def _own_pipeline(estimator: Any, steps: list[Any], confounds: list[str]) -> Any
     return Tuned(behind(steps, estimator.estimator, confounds), space, estimator.n_trials)
 
 
-def _classifier(value: Any) -> Any:
-    ((name, params),) = _spelt(value).items()
-    return make_classifier(name, **params)
+def _classifier(spelling: Any, study: Study) -> Any:
+    ((name, params),) = spelling.items()
+    return (make_regressor if study.numeric else make_classifier)(name, **params)
 
 
-def _detrender(value: Any) -> Any:
+def _detrender(value: Any, study: Study, channels: tuple[str, ...]) -> Any:
     if value in (None, "none"):
         return "passthrough"
-    return make_step(_spelt(value), "tune.detrend", WaveformTransformer)
+    return by_channel(
+        [make_step(_spelt(value, study), "tune.detrend", WaveformTransformer)], channels
+    )[0]
 
 
-def _spelt(value: Any) -> Any:
+def _spelt(value: Any, study: Study) -> Any:
     try:
-        return as_step(value)
+        step = as_step(value)
     except ValueError as error:
         raise InputError(f"Under 'tune', {value!r} {error}.") from error
+    if "template" in step:
+        return {"template": {"shape_only": study.version == 1} | step["template"]}
+    return as_step("ridge") if study.numeric and step == as_step("lda") else step
 
 
 def _primary(study: Study, rows: list[str], n_marked: int) -> tuple[str, str] | None:
@@ -228,12 +409,17 @@ def _primary(study: Study, rows: list[str], n_marked: int) -> tuple[str, str] | 
     return pair
 
 
-def _comparisons(study: Study, rows: list[str]) -> list[tuple[str, str]]:
+def _comparisons(
+    study: Study, rows: list[str], specs: list[PipelineSettings]
+) -> list[tuple[str, str]]:
     if study.compare is not None:
         for name in (name for pair in study.compare for name in pair):
             if name not in rows and study.only is None:
                 raise InputError(f"'compare' names no pipeline '{name}'. {nearest(name, rows)}")
         return [pair for pair in study.compare if set(pair) <= set(rows)]
     pairs = [pair for pair in _COMPARISONS if set(pair) <= set(rows)]
+    pairs += [
+        pair for pair in added_value_pairs(specs, rows) if pair not in pairs and study.version > 1
+    ]
     first, *others = [name for name in rows if name != AUTO] or [AUTO]
     return pairs or [(name, first) for name in others]

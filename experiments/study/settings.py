@@ -8,7 +8,7 @@ from skabr.experiments.papers.fractal_groups import FractalGroupsSettings
 from skabr.experiments.papers.multifractal import MultifractalSettings
 from skabr.experiments.papers.recurrence import RecurrenceSettings
 
-STUDY_VERSION = 1
+STUDY_VERSION = 2
 
 
 def as_step(value: Any) -> Any:
@@ -55,6 +55,7 @@ class CrossValidation(Settings):
     folds: Annotated[int, Field(ge=2)] | Literal["loso"] = 5
     repeats: int = Field(3, ge=1)
     inner_folds: int = Field(4, ge=2)
+    by: Text | None = None
 
 
 class RangeSettings(Settings):
@@ -97,6 +98,8 @@ class Study(Settings):
     simulate: Simulation | None = None
     where: dict[Text, Names] = {}
     target: Text | None = None
+    task: Literal["classification", "regression"] = "classification"
+    channels: Text | None = None
     positive: Text | None = None
     confounds: Names = []
     categories: Names | None = None  # None has not been asked yet; [] says that there are none
@@ -111,9 +114,9 @@ class Study(Settings):
     only: Names | None = None
     classifier: StepSettings = {"lda": {}}
     select: int | None = Field(None, ge=1)
-    auto: bool = True
+    auto: bool | Literal["blend", "choose"] = True
     primary: tuple[Text, Text] | None = None
-    margin: float | None = Field(None, gt=0, lt=1)
+    margin: float | None = Field(None, gt=0, allow_inf_nan=False)
     compare: list[tuple[Text, Text]] | None = None
     cv: CrossValidation = CrossValidation()
     permutations: int = Field(200, ge=0, le=1_000_000)
@@ -126,3 +129,7 @@ class Study(Settings):
     seed: int = Field(0, ge=0, lt=2**31)
     jobs: int = Field(-1, ge=-1)
     cache: bool = True
+
+    @property
+    def numeric(self) -> bool:
+        return self.task == "regression"

@@ -37,7 +37,7 @@ def load_study(source: str | Path | Mapping[str, Any], settings: Mapping[str, An
             f"{where} has format version {version}, from a later skabr. Upgrade skabr."
         )
     for key, value in settings.items():
-        _change(content, key, value)
+        _change(content, key, value.tolist() if hasattr(value, "tolist") else value)
     try:
         return Study.model_validate(content)
     except ValidationError as error:

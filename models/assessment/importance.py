@@ -23,7 +23,6 @@ from skabr.models.engine.fold import Fold
 from skabr.models.engine.parallel import Progress, silent
 from skabr.models.engine.step_graph import Output
 from skabr.models.estimators.standardize_select import SelectBest, Standardize
-from skabr.models.targets.class_scores import calibrated
 from skabr.recordings.axis import Floats
 from skabr.stats.intervals import OVERLAP_FACTOR
 from skabr.stats.permutation import Ints
@@ -88,8 +87,21 @@ def _groups(plan: Plan, given: Output, clusters: dict[str, str]) -> dict[Item, I
     """The columns of everything whose importance is measured."""
     table = _describe(given)
     groups: dict[Item, Ints] = {}
-    edges = stretch_edges(plan.axis)
-    centres = ((table["start_ms"] + table["stop_ms"]) / 2).to_numpy()
+    centres, axis = ((table["start_ms"] + table["stop_ms"]) / 2).to_numpy(), plan.axis
+    if channels := plan.channels:
+        axis, width = (
+            replace(axis, n_samples=axis.n_samples // len(channels)),
+            len(table) // len(channels),
+        )
+        if given.axis is not None:
+            centres = np.tile(centres[:width], len(channels))
+        for number, channel in enumerate(channels):
+            own = np.arange(len(table)) // max(width, 1) == number
+            if given.axis is None:
+                own = table["feature"].str.endswith((f"@{channel}", f"_{channel}")).to_numpy()
+            if own.any():
+                groups["channel", channel, None, None, None] = np.flatnonzero(own)
+    edges = stretch_edges(axis)
     for start, stop in zip(edges[:-1].tolist(), edges[1:].tolist(), strict=True):
         inside = np.flatnonzero((centres >= start) & (centres < stop))
         if inside.size:
@@ -112,27 +124,28 @@ def _fold_drops(plan: Plan, item: tuple[str, tuple[int, int], dict[str, str]]) -
     name, split, clusters = item
     fold = plan.fold(split)
     labels, truth = plan.labels[fold.train], plan.labels[fold.test]
-    plain = plan.procedures[name].choose(fold, labels[None])[0].plain
+    (choice,) = plan.procedures[name].choose(fold, labels[None])
+    plain, target = choice.plain, plan.target
     given = plain.node.output(fold, labels)
-    score, sharpness = plain.fitted(fold, given, labels), plain.calibration(fold, labels)
+    score, calibration = plain.fitted(fold, given, labels), choice.calibration(fold, labels)
     offered = _unselected(given)
     if offered is given:
         place = np.arange(given.train.shape[1])
-        selected = SelectBest()._fit_checked(given.train, None, labels).support_
+        selected = (
+            SelectBest(numeric=not target.classes)._fit_checked(given.train, None, labels).support_
+        )
     else:
         selected = given.step.get_support()
         place = np.where(selected, np.cumsum(selected) - 1, -1)
     groups = _groups(plan, offered, clusters)
-    replaced = _replacer(score, given, _donors(fold, labels), linear=plain.is_linear)
+    replaced = _replacer(score, given, _donors(fold, target.coarse(labels)), linear=plain.is_linear)
     offsets = plain.offsets(fold, labels[None])
 
     def quality(scores: Floats) -> Floats:
-        scores = scores + offsets
-        chance = calibrated(scores, sharpness)[:, np.arange(len(truth)), truth]
-        return np.array([chance.mean(axis=0), (scores.argmax(axis=-1) == truth).mean(axis=0)])
+        return target.row_merits(scores + offsets, calibration, truth).mean(axis=1)
 
     intact = quality(score(given.test)[None])
-    drops = np.zeros((len(groups), *intact.shape))
+    drops = np.tile(0 * intact, (len(groups), 1, 1))
     for index, columns in enumerate(groups.values()):
         if (used := place[columns][place[columns] >= 0]).size:
             drops[index] = intact - quality(replaced(used))

@@ -1,8 +1,10 @@
 """Cross-validate pipelines by subject, and repeat the whole of it on shuffled labels."""
 
+import contextlib
 import functools
 import hashlib
 import json
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,20 +15,26 @@ from scipy.special import logsumexp
 
 from skabr.features.cache import Cache, active_cache, using
 from skabr.features.store import Arrays
+from skabr.models.columns import column_named
 from skabr.models.engine.cross_validation import AUTO, Plan, score_fold, score_shuffles
 from skabr.models.engine.parallel import Progress, silent
+from skabr.models.engine.splitting import Split
 from skabr.models.estimators.subject_kfold import SubjectKFold
 from skabr.models.targets.class_scores import (
     fold_auc,
     rates,
 )
 from skabr.models.targets.classes import Classes, checked_labels
-from skabr.models.targets.target import Subjects, Values
+from skabr.models.targets.quantity import Quantity, checked_values
+from skabr.models.targets.target import Subjects, Target, Values
 from skabr.recordings.axis import Floats
 from skabr.recordings.container import Recordings
+from skabr.recordings.errors import DataWarning, InputError
+from skabr.recordings.mne_guard import refuse_mne
 from skabr.stats.permutation import permutation_p
 
 _N_CHUNKS = 20
+_MOST_AT_ONCE, _MOST_LABELS = 250, 20_000  # in a task, which bounds its memory
 _AUC_FOLDS, _AUC_REPEATS = 10, 3
 
 
@@ -56,42 +64,53 @@ def evaluate(
     data: Recordings,
     target: str,
     *,
-    cv: SubjectKFold | None = None,
+    cv: Any = None,
     permutations: int = 200,
-    auto: bool = False,
+    auto: bool | str = False,
     seed: int = 0,
     n_jobs: int = 1,
     together: str | None = None,
     balance: bool = False,
+    task: str = "classification",
 ) -> Evaluation:
-    """Score classifiers on subjects that they have not seen, with intervals and p-values.
+    """Score estimators on subjects that they have not seen, with intervals and p-values.
 
     Parameters
     ----------
-    pipelines : mapping of name to a scikit-learn classifier, a pipeline or ``Tuned``
+    pipelines : mapping of name to a scikit-learn estimator, a pipeline or ``Tuned``
         Each gets ``data.waveforms``.
     target : str
-        The column of ``data.meta`` that holds the classes.
-    cv : SubjectKFold, optional
-        By default five folds, repeated three times.
+        The column of ``data.meta`` that holds the classes, or the numbers.
+    cv : splitter, int, "loso" or pairs of row numbers, optional
+        By default five folds by subject, repeated three times. A splitter gets the subjects as
+        ``groups``, and is refused if it puts one on both sides.
     permutations : int
         Shuffles of the labels. Each repeats everything: splitting, selection, tuning and choice.
         Where a pipeline removes confounds, the shuffles keep the labels' link to them.
-    auto : bool
-        Add the row ``auto``: the pipeline that the inner folds choose, scored on the outer ones.
+    auto : bool, "blend" or "choose"
+        Add the row ``auto``: all pipelines weighted by the inner folds (``"blend"`` or True), or
+        the one that those choose; scored on the outer folds.
     together : str, optional
         A column of families or pairs. Subjects that share a value count as one.
     balance : bool
         Where classes are of unequal size, set the boundaries between them on the inner folds, as
         a study does. Otherwise each classifier decides as it would in scikit-learn.
+    task : {"classification", "regression"}
     """
+    refuse_mne(data, "Recordings")
+    if task not in ("classification", "regression"):
+        raise InputError(f"task is {task!r}. Give 'classification' or 'regression'.")
+    if task == "regression":
+        kind: Target = Quantity(checked_values(data, target, together), target)
+    else:
+        originals = data.meta[column_named(data.meta, target)]
+        kind = Classes(checked_labels(data, target, together), None, balance, originals)
     with using(active_cache() or Cache(n_jobs=n_jobs)):
-        cv = cv or SubjectKFold(5, 3, seed)
-        classes = Classes(checked_labels(data, target, together), balance=balance)
-        plan = Plan(pipelines, data, classes, cv, seed=seed, together=together)
+        cv = SubjectKFold(5, 3, seed) if cv is None else cv
+        plan = Plan(pipelines, data, kind, cv, seed=seed, together=together, as_written=True)
         if auto:
-            plan.add_auto(list(pipelines))
-        return run_plan(plan, permutations, n_jobs=n_jobs)
+            plan.add_auto(list(pipelines), auto if isinstance(auto, str) else "blend")
+        return run_plan(plan, int(permutations), n_jobs=n_jobs)
 
 
 def run_plan(
@@ -111,10 +130,18 @@ def run_plan(
             where = {"pipeline": choice.pop("pipeline"), "repeat": repeat, "fold": number}
             trials += [where | trial for trial in choice.pop("trials")]
             choices.append(where | choice)
+    for name in dict.fromkeys(name for result in results for name in result["uncalibrated"]):
+        message = (
+            f"Pipeline '{name}' could not be fitted to the inner folds, which are smaller, so its "
+            "probabilities or intervals are not calibrated. Its score is not affected."
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
     null = _null_scores(plan, permutations, n_jobs, progress)
     scores = _score_table(plan, predicted, certainty, null)
-    if "auc" in scores and 2 * (plan.assignment.max() + 1) > plan.subjects.max() + 1 > 3:
-        scores["auc"] = _aucs_of_other_folds(plan, n_jobs)
+    held_out = np.mean([len(set(plan.subjects[plan.fold(split).test])) for split in splits])
+    if "auc" in scores and held_out < 2 and plan.subjects.max() > 2:
+        with contextlib.suppress(InputError):  # a pipeline may need the larger training sets
+            scores["auc"] = _aucs_of_other_folds(plan, n_jobs)
     return Evaluation(
         scores,
         _prediction_table(plan, predicted, certainty),
@@ -150,19 +177,29 @@ def _null_scores(plan: Plan, permutations: int, n_jobs: int, progress: Progress)
     if permutations == 0:
         return np.empty((0, len(plan.procedures)))
     labelings = plan.target.shuffles(plan.subjects, permutations, plan.seed, plan.confounds)
-    chunks = np.array_split(labelings, min(_N_CHUNKS, -(-permutations // 5)))
-    results = plan.run(score_shuffles, chunks, n_jobs, functools.partial(progress, "Permutations"))
-    return np.vstack([result["scores"] for result in results])
+    items: list[tuple[Values, Split | None]]
+    if len(plan.alike(labelings[:3])) == 1 and len(alike := plan.alike(labelings)) == 1:
+        # All shuffles have the same folds, so each fold's work that needs no labels is done once.
+        most = min(_MOST_AT_ONCE, _MOST_LABELS // labelings.shape[1] + 1)
+        chunks = np.array_split(labelings, -(-permutations // most))
+        items = [(chunk, split) for chunk in chunks for split in alike[0][0]]
+    else:
+        chunks = np.array_split(labelings, min(_N_CHUNKS, -(-permutations // 5)))
+        items = [(chunk, None) for chunk in chunks]
+    results = plan.run(score_shuffles, items, n_jobs, functools.partial(progress, "Permutations"))
+    parts, size = [result["scores"] for result in results], len(items) // len(chunks)
+    return np.vstack([sum(parts[first : first + size]) for first in range(0, len(parts), size)])
 
 
 def _score_table(plan: Plan, predicted: Values, certainty: Floats, null: Floats) -> pd.DataFrame:
-    target, who, rows = plan.target, Subjects(plan.people, plan.subjects), []
+    target, rows = plan.target.of_rows(plan.rows), []
+    who = Subjects(plan.people[plan.rows], plan.subjects[plan.rows])
     # The best of all the pipelines on each shuffle is what picking the best row must beat.
     best_null = (target.sign * null).max(axis=1)
     for index, name in enumerate(plan.procedures):
         own = target.summary(predicted[index], certainty[index], plan.assignment, who, plan.seed)
         by_repeat, merit = (
-            target.score(predicted[index], plan.labels),
+            target.score(predicted[index], target.values),
             target.sign * own[target.metric],
         )
         p_value = permutation_p(merit, target.sign * null[:, index])
@@ -171,8 +208,8 @@ def _score_table(plan: Plan, predicted: Values, certainty: Floats, null: Floats)
                 "pipeline": name,
                 **dict(list(own.items())[:4]),
                 "p_value": p_value,
-                "n_subjects": int(plan.people.max() + 1),
-                "n_responses": len(plan.labels),
+                "n_subjects": len(set(who.people)),
+                "n_responses": len(set(plan.rows)),
                 "p_corrected": p_value if name == AUTO else permutation_p(merit, best_null),
                 "n_permutations": len(null),
                 **own,
@@ -197,7 +234,7 @@ def _class_table(plan: Plan, predicted: Values) -> pd.DataFrame:
             name,
             label,
             len(set(plan.people[plan.labels == code])),
-            *np.transpose(rates(calls, plan.labels, len(classes)))[code],
+            *np.transpose(rates(calls, plan.labels[plan.rows], len(classes)))[code],
         )
         for name, calls in zip(plan.procedures, predicted, strict=True)
         for code, label in enumerate(classes)
@@ -206,11 +243,12 @@ def _class_table(plan: Plan, predicted: Values) -> pd.DataFrame:
 
 
 def _prediction_table(plan: Plan, predicted: Values, certainty: Floats) -> pd.DataFrame:
-    pipeline, repeat, row = (index.ravel() for index in np.indices(predicted.shape))
+    pipeline, repeat, slot = (index.ravel() for index in np.indices(predicted.shape))
+    row = plan.rows[slot]
     columns = {
         "pipeline": np.array(list(plan.procedures))[pipeline],
         "repeat": repeat,
-        "fold": plan.assignment[repeat, row],
+        "fold": plan.assignment[repeat, slot],
         "row": row,
         "subject": plan.subject_names[row],
         "true": plan.target.named(plan.labels[row]),

@@ -9,12 +9,12 @@ import pandas as pd
 from sklearn.pipeline import Pipeline
 
 from skabr.features.preprocessing.timing import Crop
-from skabr.models.estimators.lda import ShrinkageLDA
+from skabr.models.estimators.channels import EachChannel
 from skabr.models.pipelines import behind
 from skabr.recordings.axis import Axis, Floats
 
 _MOST_STRETCHES = 25
-_COLUMNS = ["balanced_accuracy", "ci_low", "ci_high", "chance", "p_value", "p_corrected"]
+_TESTS = ["p_value", "p_corrected"]
 
 
 def stretch_edges(axis: Axis) -> Floats:
@@ -27,9 +27,13 @@ def stretch_edges(axis: Axis) -> Floats:
 
 
 def stretch_pipelines(
-    axis: Axis, preprocessing: Sequence[Any], confounds: Sequence[str]
+    axis: Axis,
+    preprocessing: Sequence[Any],
+    confounds: Sequence[str],
+    estimator: Any,
+    channels: tuple[str, ...] = (),
 ) -> dict[str, Pipeline]:
-    """LDA on the samples of each stretch of ``axis``, named ``"<start> <stop>"``.
+    """``estimator`` on the samples of each stretch of ``axis``, named ``"<start> <stop>"``.
 
     Unlike ``waveform`` these do not normalise the response, since its size would carry
     information from every other time into the stretch.
@@ -40,12 +44,17 @@ def stretch_pipelines(
     pipelines = {}
     for start, stop in pairwise(edges):
         if stop - start >= shortest:
-            steps = [*preprocessing, Crop(start, stop)]
-            pipelines[f"{start} {stop}"] = behind(steps, ShrinkageLDA(), confounds)
+            steps = [
+                *preprocessing,
+                EachChannel(Crop(start, stop), channels) if channels else Crop(start, stop),
+            ]
+            pipelines[f"{start} {stop}"] = behind(steps, estimator, confounds)
     return pipelines
 
 
 def time_course_table(scores: pd.DataFrame) -> pd.DataFrame:
     """The scores of ``stretch_pipelines``; ``p_corrected`` allows for all the stretches."""
     spans = scores["pipeline"].str.split(expand=True).astype(float)
-    return spans.set_axis(["start_ms", "stop_ms"], axis=1).join(scores[_COLUMNS])
+    return spans.set_axis(["start_ms", "stop_ms"], axis=1).join(
+        scores[[*scores.columns[1:5], *_TESTS]]
+    )

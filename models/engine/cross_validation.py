@@ -4,10 +4,9 @@ import copy
 import functools
 import json
 import warnings
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import chain
-from typing import Any
+from typing import Any, cast
 
 import joblib
 import numpy as np
@@ -17,11 +16,12 @@ from skabr.features.store import Arrays
 from skabr.models.columns import as_text, units_of
 from skabr.models.engine.fold import Fold
 from skabr.models.engine.parallel import Progress, silent, spread
-from skabr.models.engine.selection import Auto, Plain, Procedure
+from skabr.models.engine.selection import Best, Blend, Choice, Plain, Procedure
+from skabr.models.engine.splitting import Split, Splits, Splitter
 from skabr.models.engine.step_graph import Graph
 from skabr.models.engine.tuning import Range, Search, Tuned
 from skabr.models.estimators.deconfound import Deconfound
-from skabr.models.estimators.nested_fitting import parts_of, prepared
+from skabr.models.estimators.nested_fitting import parts_of
 from skabr.models.estimators.subject_kfold import SubjectKFold
 from skabr.models.targets.target import Target, Values
 from skabr.recordings.container import Recordings
@@ -29,6 +29,7 @@ from skabr.recordings.errors import DataWarning, InputError
 from skabr.stats.permutation import Ints, codes_of
 
 AUTO = "auto"
+WAYS_OF_AUTO = {"blend": Blend, "choose": Best}
 
 
 class Plan:
@@ -36,7 +37,8 @@ class Plan:
 
     ``subjects`` numbers what is independent, so people who are ``together`` are one of them;
     ``people`` numbers the persons. The shuffles keep the link of the labels to every confound
-    that a pipeline removes.
+    that a pipeline removes, and to the columns ``given``. With ``as_written``, steps from
+    elsewhere run just as in scikit-learn, and what they give is not looked into.
     """
 
     def __init__(
@@ -44,22 +46,35 @@ class Plan:
         pipelines: Mapping[str, Any],
         data: Recordings,
         target: Target,
-        cv: SubjectKFold,
+        cv: Any,
         *,
         inner_folds: int = 4,
         seed: int = 0,
         together: str | None = None,
+        given: Sequence[str] = (),
+        as_written: bool = False,
+        channels: Sequence[str] = (),
     ) -> None:
         self.target, self.labels = target, target.values
         self.subject_names = as_text(data.meta["subject"])
         self.people = codes_of(self.subject_names)
         self.subjects = codes_of(units_of(data.meta, together))
-        self.cv, self.inner_folds, self.seed = cv, inner_folds, seed
-        self.assignment = self._assigned(cv)
-        self.axis, self.graph = data.axis, Graph(data)
+        self.inner_folds, self.seed, self.channels = inner_folds, int(seed), channels
+        self._groups = data.meta["subject"] if together is None else units_of(data.meta, together)
+        self._use(cv)
+        self.axis, self.graph = data.axis, Graph(data, as_written=as_written)
+        self.graph.one_row_each = len(set(self.subjects)) == len(data)
         self.procedures = {name: self._procedure(name, each) for name, each in pipelines.items()}
-        self.confounds = data.meta[_confounds_of(pipelines.values())]
+        self.confounds = data.meta[
+            list(dict.fromkeys([*_confounds_of(pipelines.values()), *given]))
+        ]
         self._storable = all(map(_is_known_code, pipelines.values()))
+        self._storable &= type(self.splitter.cv) in (SubjectKFold, list)
+
+    def _use(self, cv: Any) -> None:
+        self.splitter = Splitter(cv, self.target, self.subjects, self._groups, self.seed)
+        self._splits = self.splitter.real()
+        self.rows, self.assignment = self._splits.rows, self._splits.assignment
 
     def _procedure(self, name: str, pipeline: Any) -> Procedure:
         estimator = pipeline.estimator if isinstance(pipeline, Tuned) else pipeline
@@ -71,7 +86,7 @@ class Plan:
         try:
             if isinstance(pipeline, Tuned):
                 return Search(name, pipeline, self.graph, self.seed)
-            plain = Plain(name, prepared(pipeline, self.seed), self.graph)
+            plain = Plain(name, pipeline, self.graph, self.seed)
             self._rehearse()
         except InputError as error:
             raise InputError(f"Pipeline '{name}': {error}") from error
@@ -79,7 +94,7 @@ class Plan:
 
     def _rehearse(self) -> None:
         """Fit the steps that learn from waveforms to a few rows, to hear of bad settings now."""
-        kinds = self.labels if self.target.classes else np.arange(len(self.labels)) % 3
+        kinds = self.target.coarse(self.labels)
         rows = np.concatenate([np.flatnonzero(kinds == kind)[:2] for kind in np.unique(kinds)])
         fold = self._fold(np.sort(rows), rows[:1], np.zeros(0, dtype=np.intp))
         with warnings.catch_warnings():
@@ -87,43 +102,50 @@ class Plan:
             while self.graph.unchecked:
                 self.graph.unchecked.pop().output(fold, self.labels[fold.train])
 
-    def add_auto(self, candidates: Sequence[str]) -> None:
-        self.procedures[AUTO] = Auto([self.procedures[name] for name in candidates])
+    def add_auto(self, candidates: Sequence[str], how: str = "blend") -> None:
+        if how not in WAYS_OF_AUTO:
+            raise InputError(f"auto is {how!r}. Give 'blend', 'choose' or False.")
+        self.procedures[AUTO] = WAYS_OF_AUTO[how]([self.procedures[name] for name in candidates])
 
     def keep(self, names: Sequence[str]) -> None:
-        """Report only these; ``auto`` still chooses among all that it was given."""
+        """Report only these; ``auto`` still has all that it was given."""
         self.procedures = {name: self.procedures[name] for name in names}
 
-    def folds(self, strata: Ints) -> Iterator[tuple[int, Fold]]:
-        """Each repeat's folds, one at a time so that what a fold remembers is soon freed."""
-        for repeat, assignment in enumerate(self.cv._subject_folds(strata)[:, self.subjects]):
-            for number in range(assignment.max() + 1):
-                yield repeat, self._split(assignment == number, strata)
-
-    def splits(self) -> list[tuple[int, int]]:
+    def splits(self) -> list[Split]:
         """The repeat and number of each fold of the real labels."""
-        n_folds = self.assignment.max() + 1
-        return [(repeat, n) for repeat in range(len(self.assignment)) for n in range(n_folds)]
+        return list(self._splits)
 
-    def fold(self, split: tuple[int, int] | None) -> Fold:
+    def fold(self, split: Split | None) -> Fold:
         """A fold of the real labels; for ``None``, the one that trains on every row."""
-        tested = np.zeros(len(self.labels), dtype=bool)
-        if split is not None:
-            tested = self.assignment[split[0]] == split[1]
-        return self._split(tested, self.target.strata(self.labels, self.subjects))
+        every = np.arange(len(self.labels))
+        train, test = (every, every[:0]) if split is None else self._splits.sides(split)
+        return self._fold(train, test, self.target.strata(self.labels, self.subjects))
 
-    def with_folds(self, cv: SubjectKFold) -> "Plan":
+    def with_folds(self, cv: Any) -> "Plan":
         """The same pipelines, with all that they have computed, on other folds."""
         other = copy.copy(self)
-        other.cv, other.assignment = cv, self._assigned(cv)
+        other._use(cv)
         return other
 
-    def _assigned(self, cv: SubjectKFold) -> Ints:
-        classes = self.target.named(self.labels) if self.target.classes else 0 * self.subjects
-        return cv._checked_folds(classes, self.subjects)
+    def alike(self, labelings: Values) -> list[tuple[Splits, Ints, list[int]]]:
+        """The splits and strata of the sets of labels, each with the sets that have them.
 
-    def _split(self, tested: Any, strata: Ints) -> Fold:
-        return self._fold(np.flatnonzero(~tested), np.flatnonzero(tested), strata)
+        Folds are stratified by the labels, so a shuffle gets the folds that it would have had.
+        Those of the real labels would be unbalanced for it, and flatter the real score.
+        """
+        found: dict[bytes, tuple[Splits, Ints, list[int]]] = {}
+        for row, labels in enumerate(labelings):
+            strata = self.target.strata(labels, self.subjects)
+            key = strata.tobytes()
+            if key not in found or type(self.splitter.cv) is not SubjectKFold:
+                splits = self.splitter.of(labels, strata)
+                if splits.trains:
+                    key += b"".join(
+                        map(bytes, (splits.rows, splits.assignment, *splits.trains.values()))
+                    )
+                found.setdefault(key, (splits, strata, []))
+            found[key][2].append(row)
+        return list(found.values())
 
     def _fold(self, train: Ints, test: Ints, strata: Ints) -> Fold:
         return Fold(train, test, self.subjects, strata, self.target, self.inner_folds, self.seed)
@@ -146,7 +168,7 @@ class Plan:
         """``work(self, item)`` for each item."""
         self.compute_features()
         keys = [(name, procedure.key) for name, procedure in self.procedures.items()]
-        settings = (keys, self.target, self.subjects, vars(self.cv), self.inner_folds, self.seed)
+        settings = (keys, self.target, self.subjects, self.splitter.cv, self.inner_folds, self.seed)
         key = f"{work.__name__} {joblib.hash(settings)}" if self._storable else None
         return spread(functools.partial(work, self), items, key=key, n_jobs=n_jobs, report=report)
 
@@ -155,13 +177,23 @@ def score_fold(plan: Plan, split: tuple[int, int]) -> Arrays:
     """Each pipeline's predictions for the test rows of a fold, and what it chose there."""
     fold, target = plan.fold(split), plan.target
     labels = plan.labels[fold.train]
-    predicted, certainty, choices = [], [], []
+    predicted, certainty, choices, uncalibrated = [], [], [], []
     for name, procedure in plan.procedures.items():
-        (choice,) = procedure.choose(fold, labels[None])
-        (scores,) = choice.plain.scores(fold, labels[None])
+        plain = isinstance(procedure, Plain)
+        (choice,) = (
+            [Choice(cast(Plain, procedure), np.nan)]
+            if plain
+            else procedure.choose(fold, labels[None])
+        )
+        (scores,) = choice.scores(fold, labels[None])
+        try:
+            calibration = choice.calibration(fold, labels)
+        except InputError:  # the inner folds are too small for it, though the outer one is not
+            calibration = target.calibration(None, labels, fold.subjects[fold.train])
+            uncalibrated.append(name)
         predicted.append(target.decide(scores))
-        certainty.append(target.certainty(scores, choice.plain.calibration(fold, labels)))
-        if not isinstance(procedure, Plain):
+        certainty.append(target.certainty(scores, calibration))
+        if not plain:
             inner = {f"inner_{target.metric}": round(target.sign * choice.merit, 5)}
             trials = {"trials": choice.trials if choice.plain.name == name else []}
             choices.append(
@@ -171,24 +203,28 @@ def score_fold(plan: Plan, split: tuple[int, int]) -> Arrays:
         "predicted": np.array(predicted),
         "certainty": np.array(certainty),
         "choices": np.array(json.dumps(choices)),
+        "uncalibrated": np.array(uncalibrated, dtype=str),
     }
 
 
-def score_shuffles(plan: Plan, labelings: Values) -> Arrays:
-    """The score of each pipeline, a column, on each set of labels."""
-    # Folds are stratified by the labels, so a shuffle gets the folds that it would have had.
-    # Those of the real labels would be unbalanced for it, and make the real score look too good.
-    alike, target = defaultdict(list), plan.target
-    for row, labels in enumerate(labelings):
-        alike[target.strata(labels, plan.subjects).tobytes()].append(row)
-    shape = (len(plan.procedures), len(plan.assignment), *labelings.shape)
-    predicted = np.empty(shape, dtype=labelings.dtype)
-    for strata, rows in alike.items():
-        for repeat, fold in plan.folds(np.frombuffer(strata, dtype=np.intp)):
-            known, cells = labelings[rows][:, fold.train], np.ix_(np.array(rows), fold.test)
-            for index, procedure in enumerate(plan.procedures.values()):
-                predicted[index, repeat][cells] = target.decide(procedure.scores(fold, known))
-    return {"scores": target.score(predicted, labelings).mean(axis=1).T}
+def score_shuffles(plan: Plan, item: tuple[Values, Split | None]) -> Arrays:
+    """What one fold, or all, adds to the scores: a row a set of labels, a column a pipeline."""
+    (labelings, only), target = item, plan.target
+    totals = np.zeros((len(labelings), len(plan.procedures)))
+    for splits, strata, rows in plan.alike(labelings):
+        labels = labelings[rows]
+        weights = target.weights(labels[:, splits.rows]) / len(splits.assignment)
+        for split in splits if only is None else [only]:
+            # One fold at a time, so that what it remembers is soon freed.
+            fold = plan._fold(*splits.sides(split), strata)
+            known, share = (
+                labels[:, fold.train],
+                weights[:, splits.assignment[split[0]] == split[1]],
+            )
+            outputs = np.array([each.scores(fold, known) for each in plan.procedures.values()])
+            scores = target.row_scores(target.decide(outputs), labels[:, fold.test])
+            totals[rows] += (scores * share).sum(axis=-1).T
+    return {"scores": totals}
 
 
 def _confounds_of(pipelines: Iterable[Any]) -> list[str]:

@@ -39,3 +39,9 @@ class Fold:
             Fold(self.train[folds != fold], self.train[folds == fold], *shared)
             for fold in range(folds.max() + 1)
         ]
+
+    @cached_property
+    def inner_places(self) -> list[tuple[Ints, Ints]]:
+        """Where the two sides of each inner fold lie among the training rows."""
+        place = self.train.searchsorted
+        return [(place(each.train), place(each.test)) for each in self.inner]

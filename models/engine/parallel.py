@@ -7,7 +7,8 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 import joblib
-from threadpoolctl import threadpool_limits
+from sklearn import config_context, get_config
+from threadpoolctl import ThreadpoolController
 
 from skabr.features.cache import Cache, active_cache, using
 from skabr.features.store import Arrays, ArrayStore
@@ -39,7 +40,7 @@ def spread(
             results[index] = stored
     report(len(results), len(items))
     # Inside a partial, the data travel with each task and so outlive any one Dask worker.
-    task = functools.partial(_isolated, work, store)
+    task = functools.partial(_isolated, work, store, get_config())
     for attempts_left in reversed(range(_ATTEMPTS)):
         missing = [index for index in range(len(items)) if index not in results]
         if not missing:
@@ -58,8 +59,20 @@ def spread(
     return [results[index] for index in range(len(items))]
 
 
-def _isolated(work: Callable[[Any], Arrays], store: ArrayStore | None, item: Any) -> Arrays:
+@functools.cache
+def _pools() -> ThreadpoolController:
+    return ThreadpoolController()  # finding them takes longer than a small task
+
+
+def _isolated(
+    work: Callable[[Any], Arrays], store: ArrayStore | None, config: Any, item: Any
+) -> Arrays:
     # One thread gives the same sums in every process, and is faster on matrices this small.
-    with threadpool_limits(1), using(Cache(store)), warnings.catch_warnings():
+    with (
+        _pools().limit(limits=1),
+        using(Cache(store)),
+        config_context(**config),
+        warnings.catch_warnings(),
+    ):
         warnings.simplefilter("ignore", DataWarning)  # heard once already, on all the rows
         return work(item)

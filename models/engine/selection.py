@@ -5,6 +5,7 @@ training row. The labels of the test rows never come here.
 """
 
 import copy
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,25 +13,47 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
-from sklearn.pipeline import Pipeline
 
 from skabr.models.engine.fold import Fold
-from skabr.models.engine.step_graph import Graph, Node, Output, as_frame, step_key
+from skabr.models.engine.step_graph import Graph, Output, as_frame, step_key
+from skabr.models.estimators.base import ABSENT
 from skabr.models.estimators.classifiers import BalancedNeighbors
+from skabr.models.estimators.inner_products import batch_solver
 from skabr.models.estimators.lda import ShrinkageLDA
-from skabr.models.estimators.nested_fitting import fit
+from skabr.models.estimators.nested_fitting import prepared
+from skabr.models.targets.target import Values
 from skabr.recordings.axis import Floats
+from skabr.recordings.errors import InputError
 from skabr.stats.permutation import Ints
 
 
 @dataclass(frozen=True)
 class Choice:
-    """The pipeline that the inner folds prefer, and its score on them."""
+    """What the inner folds prefer, and its merit on them.
+
+    That is ``plain`` alone, or the ``members`` of a blend, of which ``plain`` has the largest
+    share. Each member is a pipeline, its share and the factor of its outputs.
+    """
 
     plain: "Plain"
     merit: float
     params: dict[str, Any] = field(default_factory=dict)
     trials: list[dict[str, Any]] = field(default_factory=list)
+    members: list[tuple["Plain", float, float]] = field(default_factory=list)
+
+    def scores(self, fold: Fold, labelings: Values) -> Floats:
+        return self._sum(lambda plain: plain.scores(fold, labelings))
+
+    def calibration(self, fold: Fold, labels: Values) -> Any:
+        """What calibrates the scores, learnt on the inner folds of the training rows."""
+        (held_out,) = self._sum(lambda plain: plain.held_out(fold, labels[None]))
+        return fold.target.calibration(held_out, labels, fold.subjects[fold.train])
+
+    def _sum(self, outputs: Callable[["Plain"], Floats]) -> Floats:
+        if not self.members:
+            return outputs(self.plain)
+        gains = np.array([[gain] for *_, gain in self.members])
+        return _weighted(np.array([outputs(plain) for plain, *_ in self.members]), gains)
 
 
 class Procedure:
@@ -43,26 +66,32 @@ class Procedure:
 
     def scores(self, fold: Fold, labelings: Ints) -> Floats:
         """Class scores of shape (n_labelings, n_test, n_classes)."""
+        return self._of_chosen(Plain.scores, fold, labelings)
+
+    def held_out(self, fold: Fold, labelings: Ints) -> Floats:
+        """Scores of the training rows, each from an inner fold that left its subject out."""
+        return self._of_chosen(Plain.held_out, fold, labelings)
+
+    def _of_chosen(self, outputs: Callable[..., Floats], fold: Fold, labelings: Ints) -> Floats:
         chosen = [choice.plain for choice in self.choose(fold, labelings)]
-        scores = np.empty((len(labelings), len(fold.test), fold.target.n_outputs))
+        found: dict[int, Floats] = {}
         for plain in dict.fromkeys(chosen):
             rows = [row for row, each in enumerate(chosen) if each is plain]
-            scores[rows] = plain.scores(fold, labelings[rows])
-        return scores
+            found.update(zip(rows, outputs(plain, fold, labelings[rows]), strict=True))
+        return np.array([found[row] for row in range(len(labelings))])
 
 
 class Plain(Procedure):
     """A pipeline with nothing to choose."""
 
-    def __init__(self, name: str, estimator: Any, graph: Graph) -> None:
-        self.name, self.estimator = name, estimator
-        self.node: Node = graph.source
-        self.classifier = estimator
-        while isinstance(self.classifier, Pipeline):
-            *steps, (_, self.classifier) = self.classifier.steps
-            for _, step in steps:
-                self.node = graph.add(step, self.node)
+    def __init__(self, name: str, estimator: Any, graph: Graph, seed: int) -> None:
+        self.name, self.estimator = name, prepared(estimator, seed, one_row_each=graph.one_row_each)
+        self.node, self.classifier = graph.add_pipeline(self.estimator)
+        self.columns = graph.columns if self.node is graph.source else None
         self.key = step_key(self.node, self.classifier)
+        self._batch = batch_solver(self.classifier)
+        if graph.as_written and type(self.classifier) is LogisticRegression:
+            self._batch = None  # the exact optimum can differ a little from where its solver stops
         self.is_linear = type(self.classifier) in (ShrinkageLDA, LogisticRegression)
 
     def choose(self, fold: Fold, labelings: Ints) -> list[Choice]:
@@ -70,7 +99,6 @@ class Plain(Procedure):
         return [Choice(self, value) for value in merits.tolist()]
 
     def held_out(self, fold: Fold, labelings: Ints) -> Floats:
-        """Scores of the training rows, each from an inner fold that left its subject out."""
         return self._inner_scores(fold, labelings) + self.offsets(fold, labelings)
 
     def offsets(self, fold: Fold, labelings: Ints) -> Floats | float:
@@ -83,54 +111,91 @@ class Plain(Procedure):
     def scores(self, fold: Fold, labelings: Ints) -> Floats:
         return self._own_scores(fold, labelings) + self.offsets(fold, labelings)
 
-    def calibration(self, fold: Fold, labels: Ints) -> Any:
-        """What calibrates the scores, learnt on the inner folds of the training rows."""
-        (held_out,) = self.held_out(fold, labels[None])
-        return fold.target.calibration(held_out, labels, fold.subjects[fold.train])
-
     def _inner_scores(self, fold: Fold, labelings: Ints) -> Floats:
-        scores = np.empty((*labelings.shape, fold.target.n_outputs))
-        for inner in fold.inner:
-            train, test = (np.searchsorted(fold.train, rows) for rows in (inner.train, inner.test))
-            scores[:, test] = self._own_scores(inner, labelings[:, train])
-        return scores
+        return self._remembered(self._from_inner_folds, fold, labelings)
 
     def _own_scores(self, fold: Fold, labelings: Ints) -> Floats:
-        done = fold.memo.setdefault((self.key, "scores"), {})
-        keys = [labels.tobytes() for labels in labelings]
-        if new := [row for row, key in enumerate(keys) if key not in done]:
-            done.update(
-                zip([keys[row] for row in new], self._fit(fold, labelings[new]), strict=True)
-            )
-        return np.array([done[key] for key in keys])
+        return self._remembered(self._fit, fold, labelings)
+
+    def _remembered(self, work: Callable[..., Floats], fold: Fold, labelings: Ints) -> Floats:
+        key = (self.key, work.__name__, labelings.tobytes())
+        if key not in fold.memo:
+            try:
+                fold.memo[key] = work(fold, labelings)
+            except (ValueError, TypeError) as error:
+                if str(error).startswith(f"Pipeline '{self.name}'"):
+                    raise
+                raise InputError(f"Pipeline '{self.name}' cannot be fitted: {error}") from error
+        return fold.memo[key]
+
+    def _from_inner_folds(self, fold: Fold, labelings: Ints) -> Floats:
+        scores = np.empty((*labelings.shape, fold.target.n_outputs))
+        for inner, (train, test) in zip(fold.inner, fold.inner_places, strict=True):
+            scores[:, test] = self._fit(inner, labelings[:, train])
+        return scores
 
     def _fit(self, fold: Fold, labelings: Ints) -> Floats:
         if self.node.uses_labels and len(labelings) > 1:
             return np.concatenate([self._fit(fold, labels[None]) for labels in labelings])
         given = self.node.output(fold, labelings[0])
-        if "_batch_scores" in vars(type(self.classifier)):  # not inherited: fit may differ
-            batch = copy.copy(self.classifier)._batch_scores
-            return batch(given.train, given.test, given.axis, labelings, fold.target.n_outputs)
+        rows, subjects = (given.train, given.test, given.axis), fold.subjects[fold.train]
+        if self._batch is not None:
+            scores = self._batch(
+                copy.copy(self.classifier), *rows, labelings, fold.target.n_outputs, subjects
+            )
+            if scores is not None:
+                return scores
         return np.array([self.fitted(fold, given, labels)(given.test) for labels in labelings])
 
     def fitted(self, fold: Fold, given: Output, labels: Ints) -> Callable[[Floats], Floats]:
         """Fit the classifier to the training part of ``given``; return what scores other rows."""
         # These need no times, and scikit-learn checks a frame slowly, column by column.
         axis = None if self.is_linear else given.axis
-        train, subjects = as_frame(given.train, axis), fold.subjects[fold.train]
-        outputs = fold.target.fitted(
-            lambda: fit(clone(self.classifier), train, labels, subjects), labels
-        )
-        return lambda rows: outputs(as_frame(rows, axis))
+        frame = functools.partial(as_frame, axis=axis, columns=self.columns)
+        subjects = fold.subjects[fold.train]
+        outputs = fold.target.fitted(clone(self.classifier), frame(given.train), labels, subjects)
+        return lambda rows: outputs(frame(rows))
 
 
-class Auto(Procedure):
+class Best(Procedure):
     """Whichever candidate does best on the inner folds; the first, in a tie."""
 
     def __init__(self, candidates: list[Procedure]) -> None:
         self.candidates = candidates
-        self.key = " ".join(["auto", *(candidate.key for candidate in candidates)])
+        self.key = " ".join([type(self).__name__, *(candidate.key for candidate in candidates)])
 
     def choose(self, fold: Fold, labelings: Ints) -> list[Choice]:
         offers = [candidate.choose(fold, labelings) for candidate in self.candidates]
         return [max(each, key=lambda choice: choice.merit) for each in zip(*offers, strict=True)]
+
+
+class Blend(Best):
+    """All candidates, each weighted by how well it does on the inner folds."""
+
+    def _weigh(self, fold: Fold, labelings: Ints) -> tuple[Floats, Floats, Floats]:
+        held_out = np.array([each.held_out(fold, labelings) for each in self.candidates])
+        return held_out, *fold.target.blend(held_out, labelings)
+
+    def scores(self, fold: Fold, labelings: Ints) -> Floats:
+        outputs = np.array([each.scores(fold, labelings) for each in self.candidates])
+        return _weighted(outputs, self._weigh(fold, labelings)[2])
+
+    def choose(self, fold: Fold, labelings: Ints) -> list[Choice]:
+        held_out, shares, gains = self._weigh(fold, labelings)
+        merits, choices = fold.target.merit(_weighted(held_out, gains), labelings), []
+        offers = [candidate.choose(fold, labelings) for candidate in self.candidates]
+        for row, offered in enumerate(zip(*offers, strict=True)):
+            every = [
+                (c.plain, float(shares[n, row]), float(gains[n, row]))
+                for n, c in enumerate(offered)
+            ]
+            members = sorted((each for each in every if each[1] > 0), key=lambda each: -each[1])
+            params = {f"share_{plain.name}": round(share, 4) for plain, share, _ in every}
+            choices.append(Choice(members[0][0], float(merits[row]), params, [], members))
+        return choices
+
+
+def _weighted(outputs: Floats, gains: Floats) -> Floats:
+    """The sum over the first axis; ``gains`` run over the first two."""
+    absent = (outputs <= ABSENT).any(axis=0)
+    return np.where(absent, ABSENT, (gains[..., None, None] * outputs).sum(axis=0))

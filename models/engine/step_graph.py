@@ -8,24 +8,27 @@ import copy
 import uuid
 from dataclasses import dataclass
 from pickle import PicklingError
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import joblib
 import numpy as np
 import pandas as pd
+from scipy.sparse import issparse
+from sklearn import get_config
 from sklearn.base import clone
 from sklearn.decomposition import PCA
 from sklearn.impute import SimpleImputer
-from sklearn.pipeline import FeatureUnion, Pipeline
+from sklearn.pipeline import FeatureUnion, Pipeline, make_pipeline
 from sklearn.preprocessing import MinMaxScaler, RobustScaler, StandardScaler
 
 from skabr.features.base import Step, WaveformTransformer
 from skabr.models.engine.fold import Fold
-from skabr.models.estimators.covariates import Columns, Covariates, pick_columns
+from skabr.models.estimators.covariates import Columns, Covariates, WithoutColumns, pick_columns
 from skabr.models.estimators.deconfound import Deconfound
-from skabr.models.estimators.nested_fitting import fit_transform
+from skabr.models.estimators.nested_fitting import columns_needed, fit_transform, in_order, parts_of
 from skabr.recordings.axis import Axis, Floats, axis_from_columns
 from skabr.recordings.container import Recordings
+from skabr.recordings.errors import InputError
 from skabr.stats.permutation import Ints
 
 _IGNORE_LABELS = (PCA, SimpleImputer, MinMaxScaler, RobustScaler, StandardScaler)
@@ -154,22 +157,45 @@ class Residual(Node):
 class Graph:
     """The nodes of all pipelines on one data set; equal steps on equal input are one node."""
 
-    def __init__(self, data: Recordings) -> None:
-        self.meta = data.meta
+    def __init__(self, data: Recordings, *, as_written: bool = False) -> None:
+        self.meta, self.columns, self.as_written = data.meta, data.waveforms.columns, as_written
+        self.one_row_each = False
         values = np.array(data.waveforms, dtype=float, order="C")
         self.source = Fixed(data.fingerprint(), False, None, None, (values, data.axis))
         self.fixed: dict[str, Fixed] = {}
         self.unchecked: list[Node] = []  # steps that learn, whose settings no fit has seen yet
 
+    def add_pipeline(self, pipeline: Any) -> tuple[Node, Any]:
+        """The node of its leading steps, and the estimator that is left to fit on their output."""
+        steps, node = in_order(pipeline), cast(Node, self.source)
+        foreign = [
+            n for n, step in enumerate(steps) if not all(map(_is_transparent, parts_of(step)))
+        ]
+        cut = len(steps) - 1
+        # Nodes pass plain arrays, and a step from elsewhere may count on names or on sparseness.
+        if foreign and _passes_names(pipeline):
+            cut = 0
+        elif foreign and self.as_written:
+            cut = foreign[0]
+        cut = max([cut, *(n + 1 for n, step in enumerate(steps[:-1]) if columns_needed(step))])
+        if columns_needed(steps[-1]):
+            raise InputError(
+                f"{type(steps[-1]).__name__} holds steps that read columns beside the waveforms. "
+                "Put those steps before it in a Pipeline."
+            )
+        for step in steps[:cut]:
+            node = self.add(step, node)
+        return node, steps[-1] if cut == len(steps) - 1 else make_pipeline(*steps[cut:])
+
     def add(self, step: Any, parent: Node) -> Node:
         """The node that applies ``step`` to the output of ``parent``."""
-        if step is None or isinstance(step, str):  # "passthrough"
+        if step is None or isinstance(step, str | WithoutColumns):  # nodes hold no such columns
             return parent
-        if isinstance(step, Pipeline):
+        if type(step) is Pipeline:
             for _, part in step.steps:
                 parent = self.add(part, parent)
             return parent
-        if isinstance(step, FeatureUnion) and not step.transformer_weights:
+        if type(step) is FeatureUnion and not step.transformer_weights:
             parents = {
                 name: self.add(part, parent)
                 for name, part in step.transformer_list
@@ -203,9 +229,23 @@ class Graph:
         return self.fixed.setdefault(key, Fixed(key, False, parent, step))
 
 
-def as_frame(values: Floats, axis: Axis | None) -> Any:
+def _is_transparent(step: Any) -> bool:
+    ours = type(step).__module__.startswith("skabr.") or hasattr(step, "learns")
+    return ours or type(step) in (Pipeline, FeatureUnion, *_IGNORE_LABELS)
+
+
+def _passes_names(pipeline: Any) -> bool:
+    outputs = [
+        getattr(part, "_sklearn_output_config", {}).get("transform") for part in parts_of(pipeline)
+    ]
+    return bool({get_config()["transform_output"], *outputs} - {None, "default"})
+
+
+def as_frame(values: Floats, axis: Axis | None, columns: Any = None) -> Any:
     """A copy of ``values`` as an estimator from elsewhere expects them."""
-    return values.copy() if axis is None else pd.DataFrame(values, columns=axis.times)
+    if axis is None:
+        return values.copy()
+    return pd.DataFrame(values, columns=axis.times if columns is None else columns, copy=True)
 
 
 def step_key(parent: Node, step: Any) -> str:
@@ -222,7 +262,7 @@ def _axis_after(step: Any) -> Axis | None:
 
 
 def _values_and_axis(step: Any, table: Any) -> tuple[Floats, Axis | None]:
-    values = np.array(table, dtype=float, order="C")
+    values = np.array(table.toarray() if issparse(table) else table, dtype=float, order="C")
     if isinstance(step, Step):
         return values, _axis_after(step)
     return values, axis_from_columns(table.columns) if hasattr(table, "columns") else None

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from sklearn.base import clone
 from skabr.models.engine.fold import Fold
 from skabr.models.engine.selection import Choice, Plain, Procedure
 from skabr.models.engine.step_graph import Graph, step_key
-from skabr.models.estimators.nested_fitting import parts_of, prepared
+from skabr.models.estimators.nested_fitting import parts_of
 from skabr.recordings.errors import InputError
 from skabr.recordings.wording import nearest
 from skabr.stats.permutation import Ints
@@ -55,7 +56,11 @@ class Tuned:
 def configured(estimator: Any, params: Mapping[str, Any]) -> Any:
     """A copy with ``params`` set. Whole steps are swapped first, so that others can reach them."""
     steps = {key: clone(value, safe=False) for key, value in params.items() if "." not in key}
-    estimator = clone(estimator).set_params(**steps)
+    estimator = clone(estimator)
+    if "detrend" in steps:  # wherever the pipeline has that step
+        detrend = steps.pop("detrend")
+        steps |= {key: clone(detrend, safe=False) for key in _detrend_steps(estimator)}
+    estimator.set_params(**steps)
     for key, value in params.items():
         kind, _, name = key.partition(".")
         for part in parts_of(estimator):
@@ -64,13 +69,17 @@ def configured(estimator: Any, params: Mapping[str, Any]) -> Any:
     return estimator
 
 
+def _detrend_steps(estimator: Any) -> list[str]:
+    return [key for key in estimator.get_params() if key.rpartition("__")[2] == "detrend"]
+
+
 def check_space(tuned: Tuned) -> None:
     """Refuse a parameter that reaches no step, which would be tuned to no effect."""
     options = [each for each in tuned.space.values() if not isinstance(each, Range)]
     offered = [value for each in options for value in each if hasattr(value, "get_params")]
     parts = [part for whole in (tuned.estimator, *offered) for part in parts_of(whole)]
     known = [f"{type(part).__name__}.{name}" for part in parts for name in part.get_params(False)]
-    known += tuned.estimator.get_params()
+    known += [*tuned.estimator.get_params(), *["detrend"] * bool(_detrend_steps(tuned.estimator))]
     for key, values in tuned.space.items():
         if key not in known:
             raise InputError(f"The pipeline has no parameter {key} to tune. {nearest(key, known)}")
@@ -86,7 +95,7 @@ class Search(Procedure):
     def __init__(self, name: str, tuned: Tuned, graph: Graph, seed: int) -> None:
         check_space(tuned)
         self.name, self.tuned, self.graph, self.seed = name, tuned, graph, seed
-        self.start = Plain(name, prepared(tuned.estimator, seed), graph)
+        self.start = Plain(name, tuned.estimator, graph, seed)
         self.key = f"{step_key(graph.source, tuned)} {self.start.key} {seed}"
         self._plains: dict[str, Plain] = {}
 
@@ -130,18 +139,19 @@ class Search(Procedure):
 
     def _plain(self, params: dict[str, Any], key: str) -> Plain:
         if key not in self._plains:
-            estimator = prepared(configured(self.tuned.estimator, params), self.seed)
-            self._plains[key] = Plain(self.name, estimator, self.graph)
+            estimator = configured(self.tuned.estimator, params)
+            self._plains[key] = Plain(self.name, estimator, self.graph, self.seed)
         return self._plains[key]
 
 
 def _suggest(trial: Any, key: str, values: Sequence[Any] | Range) -> Any:
     if not isinstance(values, Range):
         return values[trial.suggest_categorical(key, list(range(len(values))))]
-    whole = isinstance(values.low, int) and isinstance(values.high, int)
+    whole = isinstance(values.low, Integral) and isinstance(values.high, Integral)
     suggest = trial.suggest_int if whole else trial.suggest_float
-    return suggest(key, values.low, values.high, log=values.log)
+    return suggest(key, _shown(values.low), _shown(values.high), log=bool(values.log))
 
 
 def _shown(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
     return value if isinstance(value, int | float | str | None) else " ".join(repr(value).split())

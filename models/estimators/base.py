@@ -2,10 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 from scipy.special import softmax
 from sklearn.base import BaseEstimator, ClassifierMixin
 
 from skabr.recordings.axis import Floats
+from skabr.stats.permutation import Ints
 
 # The score of a class that a shuffle left out of the training rows. Finite, so that sums stay so.
 ABSENT = -1e30
@@ -32,3 +34,22 @@ class ScoreClassifier(ClassifierMixin, BaseEstimator):
     def predict_proba(self, X: Any) -> Floats:
         """The model's own probabilities, often too confident. A study's model calibrates them."""
         return softmax(self._class_scores(X), axis=1)
+
+
+def separation(scores: Floats, labels: Ints) -> tuple[Floats, Floats]:
+    """By how many SDs held-out scores favour the true class, at least a little; and that SD.
+
+    Leading axes are handled at once. Each class counts equally.
+    """
+    usable = (scores > ABSENT).all(axis=-1, keepdims=True)
+    member = ((labels[..., None] == np.arange(scores.shape[-1])) & usable).astype(float)
+    centred = np.where(usable, scores - scores.mean(axis=-1, keepdims=True), 0)
+    counts, df = member.sum(axis=-2), max(scores.shape[-1] - 1, 1)
+    share = member.mT / np.maximum(counts, 1)[..., None]
+    means, n_present = share @ centred, np.maximum(np.count_nonzero(counts, axis=-1), 1)
+    lead = np.trace(means, axis1=-2, axis2=-1) / n_present * (df + 1) / df
+    squares = (share @ centred**2).sum(axis=(-2, -1))
+    # Scores that never err still get a spread, so that their lead is finite.
+    within = np.maximum(squares - (means**2).sum(axis=(-2, -1)), 1e-6 * squares)
+    spread = np.where(within > 1e-200, np.sqrt(within / n_present / df), np.inf)
+    return np.maximum(lead / spread, 0) + 1e-3, spread

@@ -1,17 +1,24 @@
-"""The classifiers that a study can name. Each gives all classes equal weight where it can."""
+"""The classifiers and regressors that a study can name. Classes get equal weight."""
 
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
-from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
+from sklearn.ensemble import (
+    HistGradientBoostingClassifier,
+    HistGradientBoostingRegressor,
+    RandomForestClassifier,
+    RandomForestRegressor,
+)
 from sklearn.linear_model import LogisticRegression
-from sklearn.neighbors import KNeighborsClassifier
-from sklearn.svm import SVC
+from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
+from sklearn.svm import SVC, SVR
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skabr.features.validation import require_number
 from skabr.models.estimators.lda import ShrinkageLDA
+from skabr.models.estimators.ridge import SubjectRidge
 from skabr.models.estimators.template import TemplateClassifier
 from skabr.recordings.axis import Floats
 from skabr.recordings.errors import InputError
@@ -72,24 +79,52 @@ CLASSIFIERS: dict[str, tuple[type, dict[str, Any]]] = {
 }
 
 
+REGRESSORS: dict[str, tuple[type, dict[str, Any]]] = {
+    "ridge": (SubjectRidge, {}),
+    "kernel": (SubjectRidge, {"kernel": "rbf"}),
+    "svm": (SVR, {}),
+    "forest": (RandomForestRegressor, {"max_features": 1 / 3, "min_samples_leaf": 2}),
+    "boosting": (
+        HistGradientBoostingRegressor,
+        {
+            name: value
+            for name, value in CLASSIFIERS["boosting"][1].items()
+            if name != "class_weight"
+        },
+    ),
+    "knn": (KNeighborsRegressor, {"n_neighbors": 3, "weights": "distance", "algorithm": "brute"}),
+}
+
+
 def make_classifier(name: str = "lda", **params: Any) -> Any:
     """``lda``, ``logistic``, ``svm``, ``forest``, ``boosting``, ``knn`` or ``template``."""
-    if name not in CLASSIFIERS:
-        raise InputError(f"There is no classifier {name!r}. Choose from {', '.join(CLASSIFIERS)}.")
-    kind, defaults = CLASSIFIERS[name]
+    return _made("classifier", CLASSIFIERS, name, params)
+
+
+def make_regressor(name: str = "ridge", **params: Any) -> Any:
+    """``ridge``, ``kernel``, ``svm``, ``forest``, ``boosting`` or ``knn``."""
+    return _made("regressor", REGRESSORS, name, params)
+
+
+def _made(noun: str, known: Mapping[str, Any], name: str, params: Mapping[str, Any]) -> Any:
+    if name not in known:
+        raise InputError(f"There is no {noun} {name!r}. Choose from {', '.join(known)}.")
+    kind, defaults = known[name]
     try:
-        classifier = kind(**defaults).set_params(**params)
-        if hasattr(classifier, "_parameter_constraints"):
-            classifier._validate_params()
+        estimator = kind(**defaults).set_params(**params)
+        if hasattr(estimator, "_parameter_constraints"):
+            estimator._validate_params()
         else:
-            classifier._check_settings()
+            estimator._check_settings()
     except ValueError as error:
-        raise InputError(f"Classifier {name}: {error}") from error
-    return classifier
+        raise InputError(f"{noun.capitalize()} {name}: {error}") from error
+    return estimator
 
 
-def is_linear(classifier: Any) -> bool:
+def is_linear(estimator: Any) -> bool:
     """Whether its scores are weighted sums of its input, or for templates very nearly so."""
-    if isinstance(classifier, SVC):
-        return bool(classifier.kernel == "linear")
-    return type(classifier) in (ShrinkageLDA, LogisticRegression, TemplateClassifier)
+    if isinstance(estimator, SVC | SVR | SubjectRidge):
+        return bool(estimator.kernel == "linear")
+    if type(estimator) is TemplateClassifier:  # the size of a residual would show the confound
+        return estimator.shape_only
+    return type(estimator) in (ShrinkageLDA, LogisticRegression)

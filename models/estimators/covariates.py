@@ -93,3 +93,21 @@ class Covariates(TransformerMixin, BaseEstimator):
 def levels_of(column: NDArray[Any]) -> NDArray[np.str_]:
     """As text, so that a new table's site 2 is the category '2' of the training table."""
     return as_text(pd.Series(column)) if column.dtype.kind == "f" else column
+
+
+class WithoutColumns(TransformerMixin, BaseEstimator):
+    """The waveforms of a frame that has the named ``columns`` beside them."""
+
+    learns = "nothing"
+
+    def __init__(self, columns: Sequence[str] = ()) -> None:
+        self.columns = columns
+
+    def fit(self, X: pd.DataFrame, y: Any = None) -> Self:
+        """There is nothing to learn."""
+        self.fitted_ = True
+        return self
+
+    def transform(self, X: pd.DataFrame) -> pd.DataFrame:
+        """``X`` without the columns."""
+        return X.drop(columns=list(self.columns))

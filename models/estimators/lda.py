@@ -61,7 +61,13 @@ class ShrinkageLDA(ScoreClassifier):
         return validate_data(self, X, reset=False) @ self.coef_.T + self.intercept_
 
     def _batch_scores(
-        self, train: Floats, test: Floats, axis: Any, labelings: Ints, n_classes: int
+        self,
+        train: Floats,
+        test: Floats,
+        axis: Any,
+        labelings: Ints,
+        n_classes: int,
+        subjects: Any = None,
     ) -> Floats:
         """Test scores for each set of training labels, sharing all work that needs no labels."""
         centre = train.mean(axis=0)

@@ -62,22 +62,28 @@ class Standardize(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
 
 class SelectBest(SelectorMixin, BaseEstimator):
-    """Keep the ``k`` features whose class means differ most, by the F ratio; all, if fewer."""
+    """Keep the ``k`` features whose class means differ most, by the F ratio; all, if fewer.
+
+    With ``numeric``, the target is a number, and they are those that correlate most with it.
+    """
 
     learns = "labels"
+    numeric = False  # of those in a model file of version 1
 
-    def __init__(self, k: int = 10) -> None:
+    def __init__(self, k: int = 10, numeric: bool = False) -> None:
         self.k = k
+        self.numeric = numeric
 
     def fit(self, X: Any, y: Any) -> Self:
         """Rank the columns of ``X`` by how well each separates the classes ``y``."""
         values, labels = validate_data(self, X, y, dtype=float)
-        return self._fit_checked(values, None, codes_of(labels))
+        return self._fit_checked(values, None, labels if self.numeric else codes_of(labels))
 
     def _fit_checked(self, values: Floats, axis: Any, y: Ints) -> Self:
         require_number(self, "k", at_least=1, whole=True)
         self.support_ = np.zeros(values.shape[1], dtype=bool)
-        self.support_[np.argsort(-explained_share(values, y), kind="stable")[: self.k]] = True
+        shares = (_squared_correlations if self.numeric else explained_share)(values, y)
+        self.support_[np.argsort(-shares, kind="stable")[: self.k]] = True
         return self
 
     def _transform_checked(self, values: Floats) -> Floats:
@@ -100,6 +106,12 @@ def explained_share(values: Floats, labels: Ints) -> Floats:
     between = ((member @ centred) ** 2 / member.sum(axis=1, keepdims=True)).sum(axis=0)
     total = (centred**2).sum(axis=0)
     return np.divide(between, total, out=np.zeros_like(total), where=total > 0)
+
+
+def _squared_correlations(values: Floats, y: Any) -> Floats:
+    centred = values - values.mean(axis=0)
+    along, total = ((y - np.mean(y)) @ centred) ** 2, (centred**2).sum(axis=0) * np.var(y) * len(y)
+    return np.divide(along, total, out=np.zeros_like(total), where=total > 0)
 
 
 # A permutation test refits these tens of thousands of times, so they are compiled.

@@ -6,19 +6,26 @@ import numpy as np
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_consistent_length, check_is_fitted, column_or_1d
 
-from skabr.features.validation import check_waveforms, require_number, require_samples
-from skabr.models.estimators.base import ScoreClassifier
-from skabr.models.estimators.template_matching import (
+from skabr.features.delay_and_size import DelayAndSize
+from skabr.features.measures.matching import (
     Grid,
     Spectra,
     Templates,
     grid_of,
     learn_templates,
+    left_out_scores,
     match,
     unit_spectra,
 )
+from skabr.features.validation import check_waveforms, require_number, require_samples
+from skabr.models.estimators.base import ABSENT, ScoreClassifier, separation
+from skabr.models.estimators.lda import ShrinkageLDA
+from skabr.models.estimators.standardize_select import Standardize
 from skabr.recordings.axis import Axis, Floats
 from skabr.stats.permutation import Ints
+
+# Denoised templates differ about half as much as the plain means whose scores give the spread.
+_DENOISING = 2.0
 
 
 class TemplateClassifier(ScoreClassifier):
@@ -31,9 +38,11 @@ class TemplateClassifier(ScoreClassifier):
     Finally the templates are drawn together at the times where they differ by no more than
     noise, such as a vowel that all syllables share.
 
+    That compares shapes. The `DelayAndSize` of a response is classified too, and the two verdicts
+    are weighted by how well each separates training responses that are left out in turn.
+
     ``X`` is a frame of shape (n_responses, n_samples) whose columns are times in ms, with at
-    least 8 samples. A shift of the whole response by up to ``max_lag_ms`` is ignored, so classes
-    that differ in nothing but such a delay need ``max_lag_ms=0``, or peak latencies.
+    least 8 samples.
 
     Parameters
     ----------
@@ -47,12 +56,16 @@ class TemplateClassifier(ScoreClassifier):
         Time over which the difference between templates is averaged: about two pitch periods.
     high_hz : float
         Higher frequencies are left out: the brainstem does not follow them.
+    shape_only : bool
+        Ignore the size of a response, and a delay of all of it by up to ``max_lag_ms``.
 
     Attributes
     ----------
     lags_ms_ : ndarray of shape (n_responses,)
         How much later than its template each training response is.
     """
+
+    shape_only = True  # of those in a model file of version 1
 
     def __init__(
         self,
@@ -61,12 +74,14 @@ class TemplateClassifier(ScoreClassifier):
         smoothing_hz: float = 25.0,
         smoothing_ms: float = 20.0,
         high_hz: float = 3000.0,
+        shape_only: bool = False,
     ) -> None:
         self.max_lag_ms = max_lag_ms
         self.n_alignments = n_alignments
         self.smoothing_hz = smoothing_hz
         self.smoothing_ms = smoothing_ms
         self.high_hz = high_hz
+        self.shape_only = shape_only
 
     def fit(self, X: Any, y: Any) -> Self:
         """Learn the templates and the weight of each frequency."""
@@ -81,6 +96,9 @@ class TemplateClassifier(ScoreClassifier):
         self.templates_ = found.spectra.view(np.float64)
         self.weights_, self.counts_, self.lags_ms_ = found[1:]
         self.n_fft_, self.frequencies_ = grid.n_fft, grid.frequencies
+        if not self.shape_only:
+            traits, gains = self._weigh(values, axis, labels[None], len(self.classes_))
+            self.gains_, self.lda_ = gains[:, 0], ShrinkageLDA().fit(traits, labels)
         return self
 
     def _check(self, X: Any, *, reset: bool) -> tuple[Floats, Axis | None]:
@@ -90,17 +108,57 @@ class TemplateClassifier(ScoreClassifier):
         check_is_fitted(self)
         grid, spectra = self._grid(self.axis_), self.templates_.view(np.complex128)
         templates = Templates(spectra, self.weights_, self.counts_, self.lags_ms_)
-        return match(unit_spectra(self._check(X, reset=False)[0], grid), templates, grid)
+        values = self._check(X, reset=False)[0]
+        scores = match(unit_spectra(values, grid), templates, grid)
+        if self.shape_only:
+            return scores
+        return self.gains_[0] * scores + self.gains_[1] * self.lda_._class_scores(
+            self._traits(values)
+        )
 
     def _batch_scores(
-        self, train: Floats, test: Floats, axis: Axis | None, labelings: Ints, n_classes: int
+        self,
+        train: Floats,
+        test: Floats,
+        axis: Any,
+        labelings: Ints,
+        n_classes: int,
+        subjects: Any = None,
     ) -> Floats:
         """Test scores for each set of training labels, sharing all work that needs no labels."""
         grid = self._grid(axis)
         known, new = unit_spectra(train, grid), unit_spectra(test, grid)
-        return np.array(
+        scores = np.array(
             [match(new, self._learn(known, y, n_classes, grid), grid) for y in labelings]
         )
+        if not self.shape_only:
+            traits, gains = self._weigh(train, axis, labelings, n_classes)
+            more = ShrinkageLDA()._batch_scores(
+                traits, self._traits(test), None, labelings, n_classes
+            )
+            scores = gains[0, :, None, None] * scores + gains[1, :, None, None] * more
+        present = (labelings[..., None] == np.arange(n_classes)).any(axis=1, keepdims=True)
+        return np.where(present, scores, ABSENT)
+
+    def _weigh(
+        self, values: Floats, axis: Any, labelings: Ints, n_classes: int
+    ) -> tuple[Floats, Floats]:
+        """The scaled delay and size of the training rows; and for each set of labels, the factors
+        of the scores by shape and by those."""
+        self.timing_ = DelayAndSize(max(self.max_lag_ms, DelayAndSize().max_lag_ms), self.high_hz)
+        self.timing_.axis_ = axis
+        traits, shapes = self.timing_._learn(values)
+        self.scaler_ = Standardize()._fit_checked(traits, None, None)
+        traits, flat = self.scaler_._transform_checked(traits), shapes.view(np.float64)
+        member = (labelings[:, None] == np.arange(n_classes)[:, None]).astype(float)
+        fitted = ShrinkageLDA()._batch_scores(traits, traits, None, labelings, n_classes)
+        scores = [left_out_scores(each @ each.T, member) for each in (flat, traits)]
+        lead, spread = separation(np.array([*scores, fitted]), labelings)
+        shares = lead[:2] ** 2 / np.linalg.norm(lead[:2] ** 2, axis=0)
+        return traits, shares * np.array([_DENOISING / spread[0], 1 / spread[2]])
+
+    def _traits(self, values: Floats) -> Floats:
+        return self.scaler_._transform_checked(self.timing_._transform(values))
 
     def _check_settings(self) -> None:
         require_number(self, "max_lag_ms", at_least=0, at_most=50)

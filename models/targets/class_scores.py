@@ -1,33 +1,64 @@
 """Class scores, and how good they are. Leading axes are sets of labels, handled at once."""
 
+import copy
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax, softmax
 from scipy.stats import rankdata
+from sklearn.ensemble import RandomForestClassifier
+from sklearn.linear_model import LogisticRegression
+from sklearn.svm import SVC, NuSVC
 
-from skabr.models.estimators.base import ABSENT
+from skabr.models.estimators.base import ABSENT, ScoreClassifier
+from skabr.models.estimators.classifiers import BalancedNeighbors
+from skabr.models.estimators.nested_fitting import in_order, parts_of
 from skabr.recordings.axis import Floats
 from skabr.stats.permutation import Ints
 
 _SMALLEST_PROBABILITY = 1e-3
+_AGREE = (ScoreClassifier, LogisticRegression, RandomForestClassifier, BalancedNeighbors)
 
 
-def class_scores(estimator: Any, X: Any, n_classes: int) -> Floats:
-    """Scores on a log-odds scale from any fitted classifier whose classes are 0, 1, 2..."""
-    present = np.asarray(estimator.classes_, dtype=int)
-    if hasattr(estimator, "decision_function"):
-        known = np.asarray(estimator.decision_function(X), dtype=float)
-        if known.ndim == 1:
-            known = np.column_stack([-known / 2, known / 2])
-    elif hasattr(estimator, "predict_proba"):
-        known = np.log(np.asarray(estimator.predict_proba(X)) + _SMALLEST_PROBABILITY)
-    else:
-        known = (np.asarray(estimator.predict(X))[:, None] == present).astype(float)
-    scores = np.full((len(known), n_classes), ABSENT)
-    scores[:, present] = known
+def class_scores(estimator: Any, X: Any, n_classes: int, names: Any = None) -> Floats:
+    """Scores on a log-odds scale from any fitted classifier; the class that it predicts is highest.
+
+    Its classes are 0, 1, 2..., or else among ``names``.
+    """
+    classes, final = np.asarray(estimator.classes_), in_order(estimator)[-1]
+    known = _own_scores(estimator, X, len(classes))
+    if names is not None or not isinstance(
+        final, _AGREE
+    ):  # votes, ties and thresholds can overrule the scores
+        chosen = np.ravel(estimator.predict(X))[:, None] == classes
+        known = chosen.astype(float) if known is None else known
+        top = np.where(chosen, ABSENT, known).max(axis=1, keepdims=True)
+        overruled = chosen & (known <= top)
+        known = np.where(overruled, top + 1e-6 * (1 + np.abs(top)), known)
+    scores = np.full((np.shape(X)[0], n_classes), ABSENT)
+    scores[:, classes.astype(int) if names is None else pd.Index(names).get_indexer(classes)] = (
+        known
+    )
     return scores
+
+
+def _own_scores(estimator: Any, X: Any, n_present: int) -> Any:
+    # One score for each pair of three classes looks just like one for each class.
+    pairwise = any(
+        getattr(part, "decision_function_shape", "") == "ovo" for part in parts_of(estimator)
+    )
+    if pairwise and isinstance(estimator, SVC | NuSVC):
+        estimator, pairwise = copy.copy(estimator).set_params(decision_function_shape="ovr"), False
+    if hasattr(estimator, "decision_function") and not (pairwise and n_present > 2):
+        known = np.asarray(estimator.decision_function(X), dtype=float).reshape(np.shape(X)[0], -1)
+        known = np.hstack([-known / 2, known / 2]) if known.shape[1] == 1 else known
+        if known.shape[1] == n_present and np.isfinite(known).all():
+            return known
+    if hasattr(estimator, "predict_proba"):
+        return np.log(np.nan_to_num(np.asarray(estimator.predict_proba(X))) + _SMALLEST_PROBABILITY)
+    return None
 
 
 def balanced_weights(labels: Ints) -> Floats:

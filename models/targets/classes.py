@@ -1,6 +1,7 @@
 """Classes as the target."""
 
 import functools
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,7 +10,8 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from skabr.models.columns import as_text, column_named, units_of
-from skabr.models.estimators.base import ABSENT
+from skabr.models.estimators.base import ABSENT, separation
+from skabr.models.estimators.nested_fitting import fit
 from skabr.models.estimators.subject_kfold import strata_of
 from skabr.models.targets.class_scores import (
     balanced_weights,
@@ -24,7 +26,7 @@ from skabr.models.targets.class_scores import (
 from skabr.models.targets.target import Subjects, Target, Values
 from skabr.recordings.axis import Floats
 from skabr.recordings.container import Recordings
-from skabr.recordings.errors import InputError
+from skabr.recordings.errors import DataWarning, InputError
 from skabr.recordings.wording import listed
 from skabr.stats.intervals import subject_interval
 from skabr.stats.permutation import Ints, permute_labels
@@ -33,6 +35,8 @@ from skabr.stats.permutation import Ints, permute_labels
 MIN_SUBJECTS_A_CLASS = 3
 # Classes nearer in size than this gain less from set boundaries than their estimate costs.
 _UNEQUAL = 1.3
+_LEAST_SHARE = 0.03  # of a blend; a model need not carry a pipeline that hardly counts
+_MOST_NUMBERED_CLASSES = 5
 _CONTROL_NAMES = {
     *("control", "controls", "ctrl", "fluent", "normal", "healthy", "typical", "negative"),
     *("nh", "td", "hc", "no", "false", "0"),
@@ -43,31 +47,68 @@ class Classes(Target):
     """``values`` number the ``classes``; outputs are log odds, and certainties probabilities.
 
     With ``balance``, inner folds set the boundaries between classes of unequal size.
+    ``originals`` are the labels in their own type, for an estimator whose settings name them.
     """
 
     metric, estimator_type, sign = "balanced_accuracy", "classifier", 1
+    title = "balanced accuracy"
 
     def __init__(
-        self, labels: ArrayLike, positive: str | None = None, balance: bool = False
+        self,
+        labels: ArrayLike,
+        positive: str | None = None,
+        balance: bool = False,
+        originals: Any = None,
     ) -> None:
-        classes, self.values = np.unique(np.asarray(labels), return_inverse=True)
+        classes, first, self.values = np.unique(np.asarray(labels), True, True)
+        self.originals = classes if originals is None else np.asarray(originals)[first]
         self.classes, self.n_outputs = classes.tolist(), len(classes)
         self.certainty_names = [f"probability_{name}" for name in self.classes]
         self.positive, sizes = positive_class(self.classes, positive), np.bincount(self.values)
         self.balance = balance and bool(sizes.max() > _UNEQUAL * sizes.min())
 
     strata, merit = staticmethod(strata_of), staticmethod(merit)
-    weights, calibration = staticmethod(balanced_weights), staticmethod(fit_sharpness)
-    certainty = staticmethod(calibrated)
+    weights, certainty = staticmethod(balanced_weights), staticmethod(calibrated)
 
     def shuffles(self, units: Ints, n: int, seed: int, confounds: pd.DataFrame) -> Ints:
         return permute_labels(self.values, units, n, seed, confounds=confounds)
 
-    def fitted(self, fit: Callable[[], Any], values: Ints) -> Callable[[Any], Floats]:
+    def coarse(self, values: Ints) -> Ints:
+        return values
+
+    def fitted(self, estimator: Any, X: Any, values: Ints, units: Ints) -> Callable[[Any], Floats]:
         if np.ptp(values) == 0:  # a shuffle of a tiny mixed design can leave one class
             only = np.where(np.arange(self.n_outputs) == values[0], 0.0, ABSENT)
             return lambda rows: np.tile(only, (len(rows), 1))
-        return functools.partial(class_scores, fit(), n_classes=self.n_outputs)
+        names = self.names_for(estimator)
+        fit(estimator, X, values if names is None else names[values], units)
+        return functools.partial(class_scores, estimator, n_classes=self.n_outputs, names=names)
+
+    def names_for(self, estimator: Any) -> Values | None:
+        """The classes as ``estimator`` must get them; None if their numbers will do."""
+        named = any(
+            isinstance(value, dict) if key.endswith("class_weight") else value is not None
+            for key, value in estimator.get_params().items()
+            if key.endswith(("class_weight", "pos_label", "constant", "outlier_label"))
+        )
+        # As text, 10 comes before 2, and the order of the classes breaks ties.
+        reordered = self.originals.dtype.kind in "iu" and (np.diff(self.originals) < 0).any()
+        return self.originals if named or reordered else None
+
+    def blend(self, held_out: Floats, values: Ints) -> tuple[Floats, Floats]:
+        # Normal scores that lead by d SDs are log odds when multiplied by d / SD.
+        lead, spread = separation(held_out, values)
+        shares = np.where(lead**2 >= _LEAST_SHARE * (lead**2).sum(axis=0), lead**2, 0)
+        shares = np.where(lead == lead.max(axis=0), lead**2, shares)
+        shares /= shares.sum(axis=0)
+        return shares, shares * lead / spread
+
+    def calibration(self, held_out: Any, values: Ints, units: Ints) -> float:
+        return 1.0 if held_out is None else fit_sharpness(held_out, values, units)
+
+    def row_merits(self, outputs: Floats, calibration: Any, values: Ints) -> Floats:
+        chance = calibrated(outputs, calibration)[..., np.arange(len(values)), values]
+        return np.array([chance, self.decide(outputs) == values])
 
     def offsets(self, held_out: Callable[[], Floats], values: Ints) -> Floats | float:
         return class_offsets(held_out(), values) if self.balance else 0.0
@@ -114,11 +155,21 @@ class Classes(Target):
             f"{row.n_subjects} subjects; guessing gives {row.chance:.0%})"
         )
 
+    def shown(self, score: float) -> str:
+        return f"{score:.0%}"
+
+    def gap(self, low: float, high: float) -> str:
+        return f"{100 * low:+z.0f} to {100 * high:+z.0f} points"
+
+    def lacks_skill(self, row: Any) -> bool:
+        return bool(row.ci_low <= row.chance)
+
 
 def checked_labels(data: Recordings, target: str, together: str | None = None) -> NDArray[np.str_]:
     """The class of each response, where the classes can be cross-validated."""
     labels = as_text(data.meta[column_named(data.meta, target)])
     subjects = as_text(data.meta["subject"])
+    _notice_numbers(labels, subjects, target)
     for name, values in ((target, labels), ("subject", subjects)):
         if (blank := np.flatnonzero(np.char.strip(values) == "")).size:
             raise InputError(
@@ -145,6 +196,19 @@ def checked_labels(data: Recordings, target: str, together: str | None = None) -
             "needed. 'together' is for families and pairs; list a site under 'confounds'."
         )
     return labels
+
+
+def _notice_numbers(labels: NDArray[np.str_], subjects: NDArray[np.str_], target: str) -> None:
+    sizes = pd.Series(subjects).groupby(labels).nunique().drop("", errors="ignore")
+    few = (sizes < MIN_SUBJECTS_A_CLASS).any() or "" in labels
+    if len(sizes) <= (2 if few else _MOST_NUMBERED_CLASSES):
+        return
+    if pd.to_numeric(sizes.index, errors="coerce").notna().mean() > 0.75:
+        found = f"Column '{target}' holds {len(sizes)} different numbers"
+        cure = "To predict the number, set 'task: regression' (--set task=regression)."
+        if few:
+            raise InputError(f"{found}, which cannot all be classes. {cure}")
+        warnings.warn(f"{found}, each taken as a class. {cure}", DataWarning, stacklevel=2)
 
 
 def positive_class(classes: list[str], named: str | None) -> str | None:

@@ -1,7 +1,8 @@
 """The interface between the engine and a kind of target."""
 
+import copy
 from collections.abc import Callable
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 import pandas as pd
@@ -30,6 +31,7 @@ class Target(Protocol):
 
     metric: ClassVar[str]  # the column of the score
     estimator_type: ClassVar[str]
+    title: ClassVar[str]
     sign: ClassVar[int]  # 1 if a higher score is better, or else -1
     values: Values
     classes: list[str]
@@ -42,8 +44,16 @@ class Target(Protocol):
     def shuffles(self, units: Ints, n: int, seed: int, confounds: pd.DataFrame) -> Values:
         """``values`` as they could have fallen if the responses told nothing of them."""
 
-    def fitted(self, fit: Callable[[], Any], values: Values) -> Callable[[Any], Floats]:
-        """What gives the outputs of the estimator that ``fit`` fits to ``values``."""
+    def coarse(self, values: Values) -> Ints:
+        """A few classes that stand for the values."""
+
+    def fitted(
+        self, estimator: Any, X: Any, values: Values, units: Ints
+    ) -> Callable[[Any], Floats]:
+        """Fit ``estimator``, and return what gives its outputs."""
+
+    def blend(self, held_out: Floats, values: Values) -> tuple[Floats, Floats]:
+        """The share of each estimator on the first axis, and the factor of its outputs."""
 
     def offsets(self, held_out: Callable[[], Floats], values: Values) -> Floats | float:
         """What to add to outputs, judging by those of held-out training rows."""
@@ -54,11 +64,14 @@ class Target(Protocol):
     def merit(self, outputs: Floats, values: Values, /) -> Floats:
         """What inner folds choose by; higher is better."""
 
-    def calibration(self, held_out: Floats, values: Values, units: Ints, /) -> Any:
-        """What `certainty` needs, from the outputs of held-out training rows."""
+    def calibration(self, held_out: Any, values: Values, units: Ints, /) -> Any:
+        """What `certainty` needs, from the outputs of held-out training rows; None for none."""
 
     def certainty(self, outputs: Floats, calibration: Any, /) -> Floats:
         """How sure each prediction is."""
+
+    def row_merits(self, outputs: Floats, calibration: Any, values: Values) -> Floats:
+        """Of each row, along a new first axis: a smooth merit, and the one that is scored."""
 
     def row_scores(self, predicted: Values, values: Values) -> Floats:
         """The score is the sum of these, times `weights`."""
@@ -77,5 +90,20 @@ class Target(Protocol):
     def stated(self, row: Any) -> str:
         """A row of the score table in words, to follow "the pipeline"."""
 
+    def shown(self, score: float) -> str:
+        """A score in a sentence."""
+
+    def gap(self, low: float, high: float) -> str:
+        """An interval of a difference of scores in a sentence."""
+
+    def lacks_skill(self, row: Any) -> bool:
+        """Whether the interval in a row of the score table reaches what guessing gives."""
+
     def score(self, predicted: Values, values: Values) -> Floats:
         return np.asarray((self.row_scores(predicted, values) * self.weights(values)).sum(axis=-1))
+
+    def of_rows(self, rows: Ints) -> Self:
+        """The target of these responses, which may repeat."""
+        part = copy.copy(self)
+        part.values = self.values[rows]
+        return part

@@ -11,7 +11,7 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 
 from skabr.features.peaks import PeakLatencies
 from skabr.models.estimators.covariates import Covariates
-from skabr.models.estimators.nested_fitting import model_input, parts_of
+from skabr.models.estimators.nested_fitting import model_input, needs_labels, parts_of
 from skabr.models.pipelines import in_turn
 from skabr.recordings.axis import Floats
 from skabr.recordings.container import Recordings
@@ -19,10 +19,6 @@ from skabr.recordings.errors import DataWarning
 from skabr.stats.permutation import Ints, codes_of
 
 _MOST_REFITS = 10
-
-
-def needs_labels(family: Any) -> bool:
-    return any(getattr(part, "learns", None) == "labels" for part in parts_of(family))
 
 
 def fit_extractors(

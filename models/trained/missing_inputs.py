@@ -14,6 +14,7 @@ from skabr.models.estimators.covariates import Covariates, levels_of, pick_colum
 from skabr.models.estimators.deconfound import Deconfound
 from skabr.models.estimators.nested_fitting import model_input, parts_of
 from skabr.models.estimators.standardize_select import SelectBest, Standardize
+from skabr.models.trained.blend import Blended
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import DataWarning, InputError
 
@@ -29,7 +30,30 @@ def rows_named(rows: Any) -> str:
 
 
 def missing_inputs(pipeline: Any, data: Recordings) -> list[str]:
-    """For each row what it lacks, or "". Refuses a row that leaves nothing to classify."""
+    """For each row what it lacks, or "". Refuses a row that leaves nothing to classify, or
+    nothing for the larger part of a blend."""
+    members = (
+        zip(pipeline.members, pipeline.shares, strict=True)
+        if isinstance(pipeline, Blended)
+        else [(pipeline, 1.0)]
+    )
+    cells: dict[str, Any] = {}
+    undefined, refusals, lost = [], [], np.zeros(len(data))
+    for member, share in members:
+        gaps, features, reasons = _lacks(member, data)
+        cells |= gaps
+        undefined.append(features)
+        refusals += reasons
+        lost += share * np.any([rows for rows, _ in reasons], axis=0)
+    for rows, reason in refusals:
+        if (refused := rows & (lost >= 0.5)).any():
+            raise InputError(f"{rows_named(refused)} {reason}")
+    return _described(cells, np.hstack(undefined))
+
+
+def _lacks(pipeline: Any, data: Recordings) -> tuple[dict[str, Any], Mask, list[tuple[Mask, str]]]:
+    """The gaps in each column, the undefined features, and the rows with nothing left and why."""
+    refusals: list[tuple[Any, str]] = []
     X = model_input(data, pipeline)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # classifying says these
@@ -38,30 +62,39 @@ def missing_inputs(pipeline: Any, data: Recordings) -> list[str]:
     cells = {name: gaps for step in readers for name, gaps in _gaps(step, X).items()}
     only_cells = bool(readers) and len(readers) == len(sources)
     if not only_cells and (flat := flat_rows(data.waveforms.to_numpy(dtype=float))).any():
-        raise InputError(
-            f"{rows_named(flat)} are flat, so there is nothing to classify. Export those "
-            "recordings again, or leave them out."
+        refusals.append(
+            (
+                flat,
+                "are flat, so there is nothing to classify. Export those "
+                "recordings again, or leave them out.",
+            )
         )
     if only_cells and (empty := np.all([gaps != "" for gaps in cells.values()], axis=0)).any():
-        raise InputError(
-            f"{rows_named(empty)} have no usable value in any of {', '.join(cells)}, from which "
-            "this model classifies. Fill them in, leave the rows out, or use a model that "
-            "classifies from the waveform."
+        refusals.append(
+            (
+                empty,
+                f"have no usable value in any of {', '.join(cells)}, from which "
+                "this model classifies. Fill them in, leave the rows out, or use a model that "
+                "classifies from the waveform.",
+            )
         )
     undefined = np.zeros((len(data), 0), dtype=bool)
     if sources:
         lacking, computed = _lacking(pipeline, sources)
         if lacking.size and (nothing := lacking.all(axis=1)).any():
-            raise InputError(
-                f"{rows_named(nothing)} have none of the features from which this model "
-                "classifies, as when its waves are not found. Check those recordings, or "
-                "leave them out."
+            refusals.append(
+                (
+                    nothing,
+                    "have none of the features from which this model "
+                    "classifies, as when its waves are not found. Check those recordings, or "
+                    "leave them out.",
+                )
             )
         undefined = lacking[:, computed]
     for part in parts_of(pipeline):
         if isinstance(part, Deconfound) and hasattr(part, "encoder_"):
             cells |= {f"confound {name}": gaps for name, gaps in _gaps(part.encoder_, X).items()}
-    return _described(cells, undefined)
+    return cells, undefined, refusals
 
 
 def _described(cells: dict[str, NDArray[np.str_]], undefined: Mask) -> list[str]:

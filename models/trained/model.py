@@ -2,8 +2,8 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -13,10 +13,11 @@ from sklearn.pipeline import Pipeline
 
 from skabr.features.cache import Cache, active_cache, using
 from skabr.models.engine.cross_validation import Plan
-from skabr.models.engine.selection import Procedure
-from skabr.models.estimators.nested_fitting import columns_needed, fit, model_input
+from skabr.models.engine.selection import Choice, Procedure
+from skabr.models.estimators.nested_fitting import columns_needed, model_input
 from skabr.models.pipelines import in_turn
-from skabr.models.targets.class_scores import calibrated, class_scores
+from skabr.models.targets.class_scores import calibrated
+from skabr.models.trained.blend import Blended, outputs_of
 from skabr.models.trained.delay_and_size import OVERALL, held_out_overall, overall, usual_shape
 from skabr.models.trained.familiarity import learn_sketches, learn_usual, oddities, recognised
 from skabr.models.trained.feature_table import feature_table, held_out_features, long_form
@@ -25,6 +26,7 @@ from skabr.models.trained.norms import FEWEST_PEOPLE, compare, learn_norm
 from skabr.recordings.axis import Axis, Floats, axis_from_columns
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import DataWarning, InputError
+from skabr.recordings.mne_guard import refuse_mne
 from skabr.recordings.resampling import resample_onto
 from skabr.stats.cells import ALPHA
 
@@ -38,13 +40,14 @@ class Model:
     Attributes
     ----------
     name : str
-        The pipeline's name in the study.
-    pipeline : scikit-learn classifier
+        The pipeline's name in the study; for a blend, those of its members, the largest first.
+    pipeline : scikit-learn estimator
         Fitted on all the responses. It predicts indices into ``classes``. With classes of unequal
         size, `predict` also shifts its scores as the study did.
     classes : list of str
+        Empty for a model of a number.
     axis : Axis
-        The time axis of the training responses.
+        The time axis of the training responses; with several channels, of them end to end.
     simulated : bool
         Whether those were simulated.
     """
@@ -57,7 +60,8 @@ class Model:
     _state: dict[str, Any]
 
     def predict(self, data: Recordings) -> pd.DataFrame:
-        """The class of each response, with calibrated probabilities for equal class priors.
+        """The class of each response, with calibrated probabilities for equal class priors; or,
+        for a model of a number, that number with its 95% prediction interval.
 
         Responses on another time axis are resampled if they cover the model's. The column
         ``unlike_training`` says how a response differs from the training data, if it does;
@@ -67,14 +71,17 @@ class Model:
         data = self._on_axis(data)
         with using(active_cache() or Cache()):  # both need the same features
             missing = missing_inputs(self.pipeline, data)
-            scores = class_scores(
-                self.pipeline, model_input(data, self.pipeline), len(self.classes)
+            scores = outputs_of(self.pipeline, model_input(data, self.pipeline), len(self.classes))
+        scores, table = scores + self._state.get("offsets", 0), self._rows(data)
+        if self.classes:
+            table["predicted"] = np.array(self.classes)[scores.argmax(axis=1)]
+            chances = calibrated(scores, self._state["sharpness"])
+            table[[f"probability_{name}" for name in self.classes]] = chances
+        else:
+            half = self._state["sharpness"][0]
+            table[["predicted", "predicted_low", "predicted_high"]] = scores + np.array(
+                [0, -half, half]
             )
-        scores = scores + self._state.get("offsets", 0)
-        table = self._rows(data).assign(predicted=np.array(self.classes)[scores.argmax(axis=1)])
-        table[[f"probability_{name}" for name in self.classes]] = calibrated(
-            scores, self._state["sharpness"]
-        )
         odd = oddities(*_preprocessed(self._state["preprocess"], data), self._state["usual"])
         if any(odd):
             warnings.warn(
@@ -86,6 +93,11 @@ class Model:
         seen = pd.NA if self._is_format_1 else self._warn_of_training(data)
         table = table.assign(unlike_training=odd, missing_inputs=missing, in_training=seen)
         return table.astype({"in_training": "boolean"})
+
+    @property
+    def groups(self) -> list[str]:
+        """What `z_scores` compares with: the classes or, with none, the ``training`` subjects."""
+        return self.classes or ["training"]
 
     @property
     def _is_format_1(self) -> bool:
@@ -101,8 +113,8 @@ class Model:
             raise InputError(
                 "A model of format 1 cannot recognise its training responses. Run the study again."
             )
-        values = self._on_axis(data).waveforms.to_numpy(dtype=float)
-        return recognised(values, self.axis, self._state["sketches"])
+        data = self._on_axis(data)
+        return recognised(data.waveforms.to_numpy(dtype=float), data.axis, self._state["sketches"])
 
     def z_scores(self, data: Recordings) -> pd.DataFrame:
         """Each feature's value, and how it compares with each training group.
@@ -120,14 +132,14 @@ class Model:
             whole = overall(*_preprocessed(state["preprocess"], data), state["shape"])
             features.iloc[:, -len(OVERALL) :] = whole
         table = long_form(features.rename_axis(columns="feature"), self._rows(data), "value")
-        for name, mean, sd in zip(self.classes, *state["groups"], strict=True):
+        for name, mean, sd in zip(self.groups, *state["groups"], strict=True):
             table[f"z_{name}"] = (
                 ((features - mean) / np.where(sd > 0, sd, np.nan)).to_numpy().ravel()
             )
         if self._is_format_1:
             return table
         families, shares = state["families"], state["shares"]
-        for name, norm in zip(self.classes, state["norms"], strict=True):
+        for name, norm in zip(self.groups, state["norms"], strict=True):
             p, corrected = compare(
                 features.to_numpy(), norm, families, shares, normal=families[-1:]
             )
@@ -166,7 +178,16 @@ class Model:
         return data.meta[known].reset_index(drop=True).reset_index(names="row")
 
     def _on_axis(self, data: Recordings) -> Recordings:
-        given, needed = data.axis, self.axis
+        """The responses on the model's axis, with their channels joined as in its study."""
+        refuse_mne(data, "Recordings")
+        channels = self._state.get("channels")
+        if channels is None or (channels.column not in data.meta and self.axis.matches(data.axis)):
+            return self._resampled(data, self.axis)
+        one = replace(self.axis, n_samples=self.axis.n_samples // len(channels.names))
+        return cast(Recordings, channels.joined(self._resampled(data, one)))
+
+    def _resampled(self, data: Recordings, needed: Axis) -> Recordings:
+        given = data.axis
         if needed.matches(given):
             return data
         slack = max(given.period_ms, needed.period_ms)
@@ -187,7 +208,10 @@ class Model:
 
     def __repr__(self) -> str:
         source = "simulated data" if self.simulated else "recordings"
-        return f"<Model '{self.name}' of {self.classes}, trained on {source}: {self.axis}>"
+        return (
+            f"<Model '{self.name}' of {self.classes or 'a number'}, trained on {source}: "
+            f"{self.axis}>"
+        )
 
 
 def train(
@@ -200,12 +224,30 @@ def train(
     """Do with all the responses what ``procedure`` did with each training fold."""
     fold = plan.fold(None)
     (choice,) = procedure.choose(fold, plan.labels[None])
-    estimator = clone(choice.plain.estimator)
-    fit(estimator, model_input(data, estimator), plan.labels, plan.subjects)
+    members = choice.members or [(choice.plain, 1.0, 1.0)]
+    fitted, offsets = [clone(plain.estimator) for plain, *_ in members], []
+    for estimator, (plain, *_) in zip(fitted, members, strict=True):
+        plan.target.fitted(estimator, model_input(data, estimator), plan.labels, plan.subjects)
+        offsets.append(
+            np.ravel(plain.offsets(fold, plan.labels[None])) + np.zeros(plan.target.n_outputs)
+        )
+    name, (shares, gains) = (
+        " + ".join(plain.name for plain, *_ in members),
+        np.array([each[1:] for each in members]).T,
+    )
+    estimator, shift = fitted[0], offsets[0]
+    if len(members) > 1:
+        estimator, shift = (
+            Blended(fitted, shares, gains, np.array(offsets), len(plan.target.classes)),
+            0 * shift,
+        )
+    else:
+        choice = Choice(choice.plain, choice.merit, {} if choice.members else choice.params)
     preprocess = clone(Pipeline([("preprocess", in_turn(preprocessing))])).fit(data.waveforms)
     state = {
-        "sharpness": choice.plain.calibration(fold, plan.labels),
-        "offsets": np.ravel(choice.plain.offsets(fold, plan.labels[None])),
+        "sharpness": choice.calibration(fold, plan.labels),
+        "offsets": shift,
+        "members": [plain.name for plain, *_ in members],
         "params": choice.params,
         "preprocess": preprocess,
         "usual": learn_usual(*_preprocessed(preprocess, data)),
@@ -213,9 +255,7 @@ def train(
         "sketches": learn_sketches(data.waveforms.to_numpy(dtype=float), data.axis),
         **_norms(plan, data, extractors, *_preprocessed(preprocess, data)),
     }
-    return Model(
-        choice.plain.name, estimator, plan.target.classes, data.axis, data.simulated, state
-    )
+    return Model(name, estimator, plan.target.classes, data.axis, data.simulated, state)
 
 
 def _norms(
@@ -224,7 +264,8 @@ def _norms(
     """What `Model.z_scores` needs. The features of the whole response are the last family."""
     table, shape = feature_table(extractors, data), usual_shape(values)
     fitted = np.hstack([table.to_numpy(), overall(values, axis, shape)])
-    groups = pd.DataFrame(fitted).groupby(plan.labels)
+    labels = plan.labels if plan.target.classes else np.zeros(len(data), dtype=np.intp)
+    groups = pd.DataFrame(fitted).groupby(labels)
     held_out = np.hstack(
         [
             held_out_features(extractors, data, plan.subjects, table),
@@ -236,7 +277,7 @@ def _norms(
     # Alpha goes by family, so that a thousand windows do not drown seven waves; half goes to the
     # whole response.
     weights = np.append(np.ones(len(names)), max(len(names), 1))
-    members = [plan.labels == code for code in range(len(plan.target.classes))]
+    members = [labels == code for code in range(labels.max() + 1)]
     return {
         "features": [*table.columns.get_level_values("feature"), *OVERALL],
         "groups": np.array([groups.mean(), groups.std()]),

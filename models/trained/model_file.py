@@ -14,13 +14,17 @@ import numpy as np
 from sklearn.exceptions import InconsistentVersionWarning
 
 import skabr.features
+from skabr.models.estimators.channels import ChannelFeatures, Channels, EachChannel
 from skabr.models.estimators.classifiers import BalancedNeighbors
-from skabr.models.estimators.covariates import Covariates
+from skabr.models.estimators.covariates import Covariates, WithoutColumns
 from skabr.models.estimators.deconfound import Deconfound
 from skabr.models.estimators.lda import ShrinkageLDA
+from skabr.models.estimators.nested_fitting import BySubject, InThirds
+from skabr.models.estimators.ridge import SubjectRidge
 from skabr.models.estimators.standardize_select import SelectBest, Standardize
 from skabr.models.estimators.subject_kfold import SubjectKFold
 from skabr.models.estimators.template import TemplateClassifier
+from skabr.models.trained.blend import Blended
 from skabr.models.trained.model import Model
 from skabr.recordings.axis import Axis
 from skabr.recordings.errors import DataWarning, InputError
@@ -29,7 +33,8 @@ FORMAT_VERSION = 2
 _MAX_UNPACKED_BYTES = 4_000_000_000
 _OURS = (
     *(Axis, BalancedNeighbors, Covariates, Deconfound, SelectBest, ShrinkageLDA, Standardize),
-    *(SubjectKFold, TemplateClassifier),
+    *(Channels, ChannelFeatures, EachChannel, InThirds, WithoutColumns),
+    *(Blended, BySubject, SubjectKFold, SubjectRidge, TemplateClassifier),
 )
 _TREE = "sklearn.tree._tree.Tree"
 _BOOSTED_TREE = "sklearn.ensemble._hist_gradient_boosting.predictor.TreePredictor"

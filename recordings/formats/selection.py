@@ -61,16 +61,17 @@ def _equals(column: pd.Series, value: Any) -> NDArray[np.bool_]:
     return np.asarray(column.map(folded).isin(texts or [folded(value)]))
 
 
-def combined_rows(meta: pd.DataFrame) -> NDArray[np.bool_] | None:
+def combined_rows(meta: pd.DataFrame, every_channel: bool = False) -> NDArray[np.bool_] | None:
     """Which of a file's responses a study takes, or ``None`` where it is no export."""
     if "combined" not in meta or meta["combined"].dtype != bool:
         return None
     if "channel" not in meta and "polarity" not in meta:
         return None
     channels = meta["channel"].unique() if "channel" in meta else []
-    if len(channels) > 1:
+    if len(channels) > 1 and not every_channel:
         raise InputError(
-            f"The export holds the channels {listed(channels)}. Set read.channel to one of them."
+            f"The export holds the channels {listed(channels)}. Set read.channel to one of them, "
+            "or use them together with 'channels: channel'."
         )
     rows = meta["combined"].to_numpy()
     if not rows.any():

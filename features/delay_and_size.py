@@ -1,0 +1,91 @@
+"""How late and how large a whole response is, against the average of the training responses."""
+
+from typing import Any, cast
+
+import numpy as np
+
+from skabr.features.base import FeatureTransformer, Learns, flat_rows
+from skabr.features.measures.matching import (
+    Grid,
+    Spectra,
+    delay_and_size,
+    equal_bands,
+    grid_of,
+    learn_average,
+    unit_spectra,
+)
+from skabr.features.validation import require_number, require_samples
+from skabr.recordings.axis import Axis, Floats
+
+
+class DelayAndSize(FeatureTransformer):
+    """The delay, size and phase-locking of a response, from a matched filter.
+
+    The training responses are aligned and averaged, and each frequency is weighted by its signal
+    over its noise. A response is compared with that average; a training response, in
+    ``fit_transform``, with the average of the others. This uses the whole response, so it is far
+    less noisy than a single wave. ``X`` needs at least 8 samples.
+
+    The columns are ``delay_ms``; ``log_rms``; and ``locked_low``, ``locked_mid`` and
+    ``locked_high``, the size in µV of what the response shares with the average in three bands of
+    equal weighted power. Poor phase-locking lowers the high band most.
+
+    Parameters
+    ----------
+    max_lag_ms : float
+        The largest delay, either way. Keep it well under the period of the voice.
+    high_hz : float
+        Higher frequencies are left out.
+    """
+
+    def __init__(self, max_lag_ms: float = 1.5, high_hz: float = 3000.0) -> None:
+        self.max_lag_ms = max_lag_ms
+        self.high_hz = high_hz
+
+    @property
+    def learns(self) -> Learns:
+        return "waveforms"
+
+    def fit_transform(self, X: Any, y: Any = None) -> Floats:
+        """Fit, and compare each response with the average of the others."""
+        values, axis = self._check(X, reset=True)
+        self.axis_ = cast(Axis, axis)
+        return self._fit_transform(values)
+
+    def _fit(self, values: Floats, y: Any) -> None:
+        self._fit_transform(values)
+
+    def _fit_transform(self, values: Floats, y: Any = None, groups: Any = None) -> Floats:
+        return self._learn(values)[0]
+
+    def _learn(self, values: Floats) -> tuple[Floats, Spectra]:
+        """The features of the training rows, and how their weighted spectra differ once aligned."""
+        require_number(self, "max_lag_ms", at_least=0, at_most=50)
+        require_number(self, "high_hz", above=0)
+        require_samples(self, self.axis_.n_samples, 8, "an average")
+        grid = self._grid()
+        spectra, n = unit_spectra(values, grid), len(values)
+        aligned, precision, kept = learn_average(spectra, grid)
+        average = aligned.mean(axis=0)
+        # Real and imaginary parts side by side: a model file holds plain floats.
+        self.average_, self.weights_ = average.view(np.float64), precision * kept
+        self.bands_ = equal_bands(average, self.weights_)
+        others = (n * average - aligned) / (n - 1) if n > 1 else aligned
+        return self._features(values, spectra, others), (aligned - average) * (
+            np.sqrt(precision) * kept
+        )
+
+    def _grid(self) -> Grid:
+        return grid_of(self.axis_, self.max_lag_ms, self.high_hz)
+
+    def _transform(self, values: Floats) -> Floats:
+        average = self.average_.view(np.complex128)[None]
+        return self._features(values, unit_spectra(values, self._grid()), average)
+
+    def _features(self, values: Floats, spectra: Spectra, others: Spectra) -> Floats:
+        rms = values.std(axis=1)
+        found = delay_and_size(spectra, rms, others, self.weights_, self.bands_, self._grid())
+        return np.where(flat_rows(values)[:, None], np.nan, found)
+
+    def _feature_names(self) -> list[str]:
+        return ["delay_ms", "log_rms", "locked_low", "locked_mid", "locked_high"]

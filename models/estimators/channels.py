@@ -1,0 +1,175 @@
+"""Several responses as one row: channels, ears or syllables, laid end to end.
+
+The row's time axis starts as that of each response, and is as many times as long.
+"""
+
+import copy
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.pipeline import FeatureUnion, Pipeline
+
+from skabr.features.base import FeatureTransformer, Learns, Step, WaveformTransformer
+from skabr.models.columns import as_text, column_named
+from skabr.models.estimators.nested_fitting import parts_of
+from skabr.recordings.axis import Axis, Floats
+from skabr.recordings.container import Recordings
+from skabr.recordings.errors import InputError
+from skabr.recordings.wording import counted, listed
+from skabr.stats.permutation import Ints
+
+
+@dataclass(frozen=True)
+class Channels:
+    """The values of ``column`` that make one row, in order."""
+
+    column: str
+    names: tuple[str, ...]
+
+    def joined(self, data: Recordings, apart: Sequence[str] = ()) -> Recordings:
+        """A row for each row of the first channel. Responses that differ in ``apart`` never join.
+
+        Numbers that differ between the channels, such as marks, get a column for each.
+        """
+        meta, places = data.meta.reset_index(drop=True), self.places(data.meta, apart)
+        parts = [
+            meta.iloc[rows].reset_index(drop=True).drop(columns=self.column) for rows in places
+        ]
+        labels = {}
+        for name, first in parts[0].items():
+            if all(part[name].equals(first) for part in parts):
+                labels[name] = first
+            elif pd.api.types.is_numeric_dtype(first):
+                labels |= {
+                    f"{name}_{n}": part[name] for n, part in zip(self.names, parts, strict=True)
+                }
+        values = np.hstack([data.waveforms.to_numpy(dtype=float)[rows] for rows in places])
+        whole = Recordings.from_array(values, data.axis.sfreq, data.axis.start_ms, labels)
+        return replace(whole, notes=data.notes)
+
+    def places(self, meta: pd.DataFrame, apart: Sequence[str] = ()) -> Ints:
+        """The row of each channel (first axis) in each joined row (second axis)."""
+        meta = meta.reset_index(drop=True)
+        channel = pd.Series(as_text(meta[column_named(meta, self.column)]))
+        texts = pd.DataFrame({name: as_text(meta[name]) for name in meta if name != self.column})
+        texts, keys = texts[channel.isin(self.names)], ["subject", *apart]
+
+        def n_sets(columns: list[str], by_channel: bool) -> int:
+            return len(
+                texts[columns]
+                .assign(_=channel[texts.index] if by_channel else "")
+                .drop_duplicates()
+            )
+
+        # Further columns, such as a visit, tell a subject's rows apart if all channels share them.
+        for name in texts:
+            with_it = list(dict.fromkeys([*keys, name]))
+            shared = n_sets(with_it, False) * len(self.names) == n_sets(with_it, True)
+            if shared and n_sets(with_it, True) > n_sets(keys, True):
+                keys = with_it
+        sets = texts.groupby(list(dict.fromkeys(keys)), sort=False).ngroup()
+        counts = pd.crosstab(sets, channel).reindex(columns=list(self.names), fill_value=0)
+        for row, place in np.argwhere(counts.to_numpy() != 1)[:1] if len(counts) else [(0, 0)]:
+            count = counts.iloc[row, place] if len(counts) else 0
+            who = (texts[sets == row] if len(counts) else meta)["subject"].iloc[0]
+            cure = "Keep one with 'where'" if count else "Add it, or leave that subject out"
+            raise InputError(
+                f"Subject '{who}' has {counted(count, 'response')} whose {self.column} is "
+                f"'{self.names[place]}', where one is needed to join {listed(self.names)}. {cure}."
+            )
+        first = sets[channel == self.names[0]]
+        rows = [
+            pd.Series(sets.index, sets)[(channel[sets.index] == name).to_numpy()]
+            for name in self.names
+        ]
+        return np.array([each[first.to_numpy()] for each in rows], dtype=np.intp)
+
+
+class _ByChannel(Step):
+    def __init__(self, transformer: Any, channels: Sequence[str] = ()) -> None:
+        self.transformer = transformer
+        self.channels = channels
+
+    @property
+    def learns(self) -> Learns:
+        steps = [
+            each
+            for each in parts_of(self.transformer)
+            if not isinstance(each, Pipeline | FeatureUnion)
+        ]
+        return (
+            "nothing"
+            if all(getattr(each, "learns", "") == "nothing" for each in steps)
+            else "waveforms"
+        )
+
+    def fit_transform(self, X: Any, y: Any = None) -> Any:
+        """Fit, and give what each part gives for its own training rows."""
+        values, axis = self._check(X, reset=True)
+        self.axis_ = cast(Axis, axis)
+        own = self._fit_transform(values)
+        return self.transform(X) if isinstance(self, WaveformTransformer) else own
+
+    def _fit(self, values: Floats, y: Any) -> None:
+        self.part_axis_ = replace(self.axis_, n_samples=self.axis_.n_samples // len(self.channels))
+        self.parts_ = [
+            copy.copy(self.transformer)._fit_checked(rows, self.part_axis_, None)
+            if isinstance(self.transformer, Step)
+            else clone(self.transformer).fit(pd.DataFrame(rows, columns=self.part_axis_.times))
+            for rows in self._split(values)
+        ]
+
+    def _fit_transform(self, values: Floats, y: Any = None, groups: Any = None) -> Floats:
+        self._fit(values, None)
+        if not hasattr(self.transformer, "_fit_transform"):
+            return self._transform(values)
+        pairs = zip(self.parts_, self._split(values), strict=True)
+        return np.hstack([part._fit_transform(rows) for part, rows in pairs])
+
+    def _split(self, values: Floats) -> list[Floats]:
+        return [np.ascontiguousarray(each) for each in np.hsplit(values, len(self.channels))]
+
+    def _apply(self, part: Any, rows: Floats) -> Floats:
+        if isinstance(part, Step):
+            return part._transform_checked(rows)
+        return np.asarray(
+            part.transform(pd.DataFrame(rows, columns=self.part_axis_.times)), dtype=float
+        )
+
+    def _transform(self, values: Floats) -> Floats:
+        return np.hstack(list(map(self._apply, self.parts_, self._split(values))))
+
+
+class EachChannel(_ByChannel, WaveformTransformer):
+    """A waveform step applied to each channel of a joined row."""
+
+    def _output_axis(self) -> Axis:
+        axis = self.parts_[0]._output_axis()
+        return replace(axis, n_samples=axis.n_samples * len(self.channels))
+
+
+class ChannelFeatures(_ByChannel, FeatureTransformer):
+    """The features of each channel of a joined row, named like ``latency_V@left``."""
+
+    def _feature_names(self) -> list[str]:
+        pairs = zip(self.channels, map(_last, self.parts_), strict=True)
+        return [
+            f"{name}@{channel}" for channel, part in pairs for name in part.get_feature_names_out()
+        ]
+
+    def _feature_spans(self) -> Floats:
+        return np.vstack([_spans(part) for part in self.parts_])
+
+
+def _last(step: Any) -> Any:
+    return step[-1] if isinstance(step, Pipeline) else step
+
+
+def _spans(step: Any) -> Floats:
+    if isinstance(step := _last(step), FeatureUnion):
+        return np.vstack([_spans(part) for _, part in step.transformer_list])
+    return np.asarray(step._feature_spans())

@@ -1,0 +1,109 @@
+"""Ridge regression whose penalty is chosen by leaving out whole subjects."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from skabr.features.validation import require_choice
+from skabr.recordings.axis import Floats
+from skabr.stats.permutation import Ints, codes_of
+
+_PENALTIES = np.logspace(-3, 2, 11)  # relative to the mean variance of a row
+_FREE_INTERCEPT = 100.0
+
+
+class SubjectRidge(RegressorMixin, BaseEstimator):
+    """Ridge regression, linear or with a Gaussian kernel, that needs no tuning.
+
+    The penalty is the one with the least squared error when each training subject is left out in
+    turn, which has a closed form. Leaving out single rows would reward a model for knowing the
+    subject. Predictions are kept within the range of the training values.
+
+    Parameters
+    ----------
+    kernel : {"linear", "rbf"}
+        With ``"rbf"`` a row is predicted from the training rows that it resembles, so the model
+        holds those rows.
+    """
+
+    def __init__(self, kernel: str = "linear") -> None:
+        self.kernel = kernel
+
+    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+        """``groups`` are the subjects; without them each row is one."""
+        X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True)
+        subjects = np.arange(len(X)) if groups is None else codes_of(groups)
+        self.centre_, self.mean_ = X.mean(axis=0), float(y.mean())
+        self.range_, rows = np.array([y.min(), y.max()], dtype=float), X - self.centre_
+        self.scale_ = _mean_square(rows)
+        (self.dual_,) = _solve(self._kernel(rows, rows), y[None] - self.mean_, subjects)
+        if self.kernel == "linear":
+            self.coef_ = self.dual_ @ rows / self.scale_
+        else:
+            self.rows_ = rows
+        return self
+
+    def predict(self, X: Any) -> Floats:
+        """The value for each row."""
+        check_is_fitted(self)
+        rows = validate_data(self, X, dtype=np.float64, reset=False) - self.centre_
+        if self.kernel == "linear":
+            fitted = rows @ self.coef_ + _FREE_INTERCEPT * self.dual_.sum()
+        else:
+            fitted = self._kernel(rows, self.rows_) @ self.dual_
+        return np.asarray(np.clip(self.mean_ + fitted, *self.range_))
+
+    def _check_settings(self) -> None:
+        require_choice(self, "kernel", ("linear", "rbf"))
+
+    def _kernel(self, rows: Floats, known: Floats) -> Floats:
+        self._check_settings()
+        products = rows @ known.T / self.scale_
+        if self.kernel == "rbf":
+            lengths = [(each**2).sum(axis=1) / self.scale_ for each in (rows, known)]
+            products = np.exp(products - (lengths[0][:, None] + lengths[1]) / 2)
+        return np.asarray(products + _FREE_INTERCEPT)
+
+    def _batch_scores(
+        self,
+        train: Floats,
+        test: Floats,
+        axis: Any,
+        labelings: Floats,
+        n_outputs: int,
+        subjects: Ints,
+    ) -> Floats:
+        """Test predictions for each set of training values, from one decomposition."""
+        centre, means = train.mean(axis=0), labelings.mean(axis=1, keepdims=True)
+        rows = train - centre
+        self.scale_ = _mean_square(rows)
+        duals = _solve(self._kernel(rows, rows), labelings - means, codes_of(subjects))
+        limits = labelings.min(axis=1, keepdims=True), labelings.max(axis=1, keepdims=True)
+        return np.asarray(
+            np.clip(means + duals @ self._kernel(test - centre, rows).T, *limits)[..., None]
+        )
+
+
+def _mean_square(rows: Floats) -> float:
+    return float((rows**2).sum() / len(rows)) or 1.0
+
+
+def _solve(gram: Floats, values: Floats, subjects: Ints) -> Floats:
+    """The dual weights for each row of ``values``, each at its own best penalty."""
+    sizes, directions = np.linalg.eigh(gram)
+    along, order = directions.T @ values.T, np.argsort(subjects, kind="stable")
+    counts = np.bincount(subjects)[subjects[order]]
+    blocks = [order[counts == count].reshape(-1, count) for count in np.unique(counts)]
+    best, least = np.zeros(values.shape), np.full(len(values), np.inf)
+    for penalty in _PENALTIES[::-1] * np.sqrt(np.median(counts)):
+        scaled = directions / (np.maximum(sizes, 0) + penalty)
+        duals, errors = scaled @ along, np.zeros(len(values))
+        for rows in blocks:
+            # The residuals of a left-out subject are its duals over its block of the inverse.
+            residuals = np.linalg.solve(scaled[rows] @ directions[rows].mT, duals[rows])
+            errors += (residuals**2).sum(axis=(0, 1))
+        better = errors < least
+        best[better], least[better] = duals.T[better], errors[better]
+    return best

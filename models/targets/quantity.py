@@ -1,0 +1,166 @@
+"""A number as the target, such as severity, age or level."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import stats
+
+from skabr.models.columns import as_text, column_named, units_of
+from skabr.models.estimators.nested_fitting import fit
+from skabr.models.targets.target import Subjects, Target
+from skabr.recordings.axis import Floats
+from skabr.recordings.container import Recordings
+from skabr.recordings.errors import InputError
+from skabr.stats.intervals import error_interval
+from skabr.stats.permutation import Ints, permute_values, thirds
+
+MIN_SUBJECTS = 6
+_PICKS = 20
+
+
+class Quantity(Target):
+    """Outputs are predictions; certainties are a 95% prediction interval and the training mean."""
+
+    metric, estimator_type, sign = "mae", "regressor", -1
+    title = "mean absolute error"
+
+    def __init__(self, values: ArrayLike, name: str = "the target") -> None:
+        self.values, self.name = np.asarray(values, dtype=float), name
+        self.classes, self.n_outputs = [], 1
+        self.certainty_names = ["predicted_low", "predicted_high", "baseline"]
+
+    def strata(self, values: Floats, units: Ints) -> Ints:
+        return np.zeros(units.max() + 1, dtype=np.intp)
+
+    def shuffles(self, units: Ints, n: int, seed: int, confounds: pd.DataFrame) -> Floats:
+        return permute_values(self.values, units, n, seed, confounds=confounds)
+
+    def coarse(self, values: Floats) -> Ints:
+        return thirds(values)
+
+    def fitted(
+        self, estimator: Any, X: Any, values: Floats, units: Ints
+    ) -> Callable[[Any], Floats]:
+        fit(estimator, X, values, units)
+        return lambda rows: np.asarray(estimator.predict(rows), dtype=float).reshape(-1, 1)
+
+    def blend(self, held_out: Floats, values: Floats) -> tuple[Floats, Floats]:
+        # Pick, with replacement, whichever lowers the error of the average most (Caruana, 2004).
+        errors = np.moveaxis(held_out[..., 0] - values, 0, -2)
+        products, picks = errors @ errors.mT, np.zeros(errors.shape[:-1])
+        own = np.diagonal(products, axis1=-2, axis2=-1)
+        for _ in range(_PICKS):
+            best = (2 * (products @ picks[..., None])[..., 0] + own).argmin(axis=-1)
+            picks += best[..., None] == np.arange(len(held_out))
+        shares = np.moveaxis(picks / _PICKS, -1, 0)
+        return shares, shares
+
+    def offsets(self, held_out: Callable[[], Floats], values: Floats) -> float:
+        return 0.0
+
+    def decide(self, outputs: Floats) -> Floats:
+        return outputs[..., 0]
+
+    def merit(self, outputs: Floats, values: Floats) -> Floats:
+        return -self.score(self.decide(outputs), values)
+
+    def calibration(self, held_out: Any, values: Floats, units: Ints) -> Floats:
+        """Half the width of the interval, with the subjects as its sample size; and the mean."""
+        n, error = len(set(units)), np.nan
+        if held_out is not None:
+            error = np.sqrt(np.mean((self.decide(held_out) - values) ** 2) * (1 + 1 / n))
+        return np.array([stats.t.ppf(0.975, n - 1) * error, values.mean()])
+
+    def certainty(self, outputs: Floats, calibration: Any) -> Floats:
+        half, mean = calibration
+        return np.concatenate([outputs - half, outputs + half, 0 * outputs + mean], axis=-1)
+
+    def row_merits(self, outputs: Floats, calibration: Any, values: Floats) -> Floats:
+        merits = -self.row_scores(self.decide(outputs), values)
+        return np.array([merits, np.nan * merits])
+
+    def row_scores(self, predicted: Floats, values: Floats) -> Floats:
+        return np.abs(predicted - values)
+
+    def weights(self, values: Floats) -> Floats:
+        return np.full(values.shape, 1 / values.shape[-1])
+
+    def named(self, values: Floats) -> Floats:
+        return values
+
+    def summary(
+        self, predicted: Floats, certainty: Floats, folds: Ints, who: Subjects, seed: int
+    ) -> dict[str, Any]:
+        values, (low, high, baseline) = self.values, np.moveaxis(certainty, -1, 0)
+        errors, squared = self.row_scores(predicted, values), np.mean((predicted - values) ** 2)
+        ci_low, ci_high = error_interval(errors, who.units, seed=seed)
+        return {
+            "mae": errors.mean(),
+            "ci_low": ci_low,
+            "ci_high": ci_high,
+            "baseline_mae": self.row_scores(baseline, values).mean(),
+            "r2": 1 - squared / values.var(),
+            "rmse": np.sqrt(squared),
+            "interval_width": (high - low).mean(),
+            "interval_coverage": np.where(
+                np.isnan(low), np.nan, (low <= values) & (values <= high)
+            ).mean(),
+        }
+
+    def stated(self, row: Any) -> str:
+        return (
+            f"predicted {self.name} with a mean absolute error of {self.shown(row.mae)} (95% "
+            f"interval {self.shown(row.ci_low)} to {self.shown(row.ci_high)}, {row.n_subjects} "
+            f"subjects; the training mean errs by {self.shown(row.baseline_mae)}; R² {row.r2:z.2f})"
+        )
+
+    def shown(self, score: float) -> str:
+        return f"{score:.{self._decimals}f}"
+
+    def gap(self, low: float, high: float) -> str:
+        return f"{low:+z.{self._decimals}f} to {high:+z.{self._decimals}f}"
+
+    def lacks_skill(self, row: Any) -> bool:
+        return bool(row.ci_high >= row.baseline_mae)
+
+    @property
+    def _decimals(self) -> int:
+        return max(0, 2 - int(np.floor(np.log10(self.values.std()))))
+
+
+def target_numbers(meta: pd.DataFrame, target: str) -> Floats:
+    """The number of each response, and NaN for an empty cell."""
+    text = pd.Series(np.char.strip(as_text(meta[column_named(meta, target)])))
+    values = pd.to_numeric(text.where(text != ""), errors="coerce").to_numpy(dtype=float)
+    if (bad := np.flatnonzero((text != "") & ~np.isfinite(values))).size:
+        raise InputError(
+            f"Column '{target}' holds '{text[bad[0]]}' in row {bad[0]} (counted from 0), but "
+            "regression needs numbers. Write a number or leave the cell empty; for classes, leave "
+            "out 'task'."
+        )
+    return values
+
+
+def checked_values(data: Recordings, target: str, together: str | None = None) -> Floats:
+    """The number of each response, where these can be cross-validated."""
+    values, units = target_numbers(data.meta, target), units_of(data.meta, together)
+    for name, blank in ((target, np.isnan(values)), ("subject", np.char.strip(units) == "")):
+        if blank.any():
+            raise InputError(
+                f"Column '{name}' is empty for {blank.sum()} of the responses, first in row "
+                f"{blank.argmax()} (counted from 0). Fill it in, or leave those responses out."
+            )
+    if len(set(units)) < MIN_SUBJECTS:
+        raise InputError(
+            f"Column '{target}' has a number for {len(set(units))} independent subjects, and "
+            f"regression needs at least {MIN_SUBJECTS}. Add subjects."
+        )
+    if np.ptp(values) == 0:
+        raise InputError(
+            f"Column '{target}' is {values[0]:g} for everyone, so there is nothing to predict. "
+            "Choose another target."
+        )
+    return values
