@@ -42,7 +42,7 @@ class Grouping:
     def select(self, rows: Any) -> "Grouping":
         """Of the responses that a boolean mask picks."""
         columns = (np.asarray(each)[rows] for each in (self.labels, self.subjects, self.units))
-        confounds = self.confounds[rows] if self.confounds.size else self.confounds
+        confounds = self.confounds[rows] if len(self.confounds) else self.confounds
         noise = None if self.noise is None else self.noise[rows]
         return Grouping(*columns, confounds=confounds, noise=noise)  # type: ignore[misc]
 

@@ -177,7 +177,7 @@ def make_recipe(study: Study, data: Recordings, own: Mapping[str, Any]) -> Recip
         "primary": primary,
         "compare": _comparisons(study, rows, [*specs.values()]),
         "version": STUDY_VERSION,
-        "auto": study.auto and way_of_auto(study),
+        "auto": way_of_auto(study) if study.auto or AUTO in rows else False,
         "channels": channels and channels.column,
     }
     if study.numeric and "analyses" not in study.model_fields_set:
