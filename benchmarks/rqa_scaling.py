@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from skabr.features.measures.recurrence import MAX_SAMPLES
+from skabr.features.measures.recurrence.quantification import MAX_SAMPLES
 from skabr.features.recurrence import MEASURES, RQA, WindowedRQA
 from skabr.recordings.axis import Axis
 from skabr.recordings.errors import InputError

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sklearn.utils import Tags
 
 from skabr.features.base import Learns, flat_rows
-from skabr.features.measures.recurrence_cross import Singles, diagonal_profiles, radius_for_rate
+from skabr.features.measures.recurrence.cross import Singles, diagonal_profiles, radius_for_rate
 from skabr.features.stretch import checked_stretch
 from skabr.features.validation import (
     require_choice,

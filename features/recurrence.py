@@ -8,7 +8,7 @@ import numpy as np
 
 from skabr.features.base import Learns, flat_rows
 from skabr.features.measures import embedding
-from skabr.features.measures.recurrence import (
+from skabr.features.measures.recurrence.quantification import (
     DURATIONS,
     MAX_SAMPLES,
     MEASURES,

@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 
 from skabr.features.cross_recurrence import CrossRecurrence
 from skabr.features.measures.embedding import embed
-from skabr.features.measures.recurrence_cross import diagonal_profiles
+from skabr.features.measures.recurrence.cross import diagonal_profiles
 from skabr.recordings.errors import DataWarning, InputError
 
 

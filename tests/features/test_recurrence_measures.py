@@ -11,9 +11,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
 from scipy.stats import entropy
 
-from skabr.features.measures import recurrence as recurrence_module
-from skabr.features.measures import recurrence_plots
-from skabr.features.measures.recurrence import (
+from skabr.features.measures.recurrence import plots as drawing
+from skabr.features.measures.recurrence import quantification
+from skabr.features.measures.recurrence.quantification import (
     MEASURES,
     NORMS,
     RULES,
@@ -180,8 +180,8 @@ def test_every_window_agrees_with_brute_force(
 @pytest.mark.parametrize("kind", ["wave", "coarse", "padded", "artefact"])
 @pytest.mark.parametrize("norm", NORMS)
 def test_the_routes_that_save_memory_draw_the_same_plot(monkeypatch, kind, norm):
-    monkeypatch.setattr(recurrence_plots, "_MAX_STATES_KEPT", 10)
-    monkeypatch.setattr(recurrence_plots, "_MAX_CANDIDATES", 5)
+    monkeypatch.setattr(drawing, "_MAX_STATES_KEPT", 10)
+    monkeypatch.setattr(drawing, "_MAX_CANDIDATES", 5)
     x, recurrence = series(kind, 300), Recurrence(3, 4, threshold=0.2, norm=norm)
     assert_array_equal(recurrence_plot(x, recurrence), slow_plot(x, recurrence))
 
@@ -189,7 +189,7 @@ def test_the_routes_that_save_memory_draw_the_same_plot(monkeypatch, kind, norm)
 def test_batches_of_windows_join_without_a_seam(monkeypatch):
     x, recurrence = series("wave", 500), Recurrence(3, 4, "diameter", 0.3)
     together = quantify(x, recurrence, window=90, step=13)
-    monkeypatch.setattr(recurrence_module, "_BATCH_BYTES", 15_000)
+    monkeypatch.setattr(quantification, "_BATCH_BYTES", 15_000)
     assert_array_equal(quantify(x, recurrence, window=90, step=13), together)
 
 

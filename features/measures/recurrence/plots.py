@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skabr.features.measures.compiled import kernel
-from skabr.features.measures.recurrence_bits import (
+from skabr.features.measures.recurrence.bits import (
     ALL,
     EUCLIDEAN,
     MAXIMUM,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skabr.features.measures.compiled import kernel
-from skabr.features.measures.recurrence_bits import ALL, ONE, Words, count_bits, lowest_bit
+from skabr.features.measures.recurrence.bits import ALL, ONE, Words, count_bits, lowest_bit
 
 Counts = NDArray[np.int64]
 

@@ -12,18 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
-from skabr.features.measures import recurrence_lines as lines
-from skabr.features.measures import recurrence_plots as drawing
 from skabr.features.measures.embedding import embed
-from skabr.features.measures.recurrence_bits import (
-    EUCLIDEAN,
-    MANHATTAN,
-    MAXIMUM,
-    Words,
-    empty_plots,
-    unpack,
-)
-from skabr.features.measures.recurrence_lines import Counts
+from skabr.features.measures.recurrence import bits, lines
+from skabr.features.measures.recurrence import plots as drawing
+from skabr.features.measures.recurrence.bits import Words, empty_plots, unpack
+from skabr.features.measures.recurrence.lines import Counts
 from skabr.recordings.axis import Floats
 
 _DIAGONAL = ("det", "l", "lmax", "entr")
@@ -32,7 +25,7 @@ _NETWORK = ("clust", "trans")
 MEASURES = ("rr", *_DIAGONAL, *_VERTICAL, *_NETWORK)
 DURATIONS = ("l", "lmax", "tt", "vmax", "t1", "t2")
 RULES = ("rate", "diameter", "neighbours", "fixed")
-NORMS = {"max": MAXIMUM, "euclidean": EUCLIDEAN, "manhattan": MANHATTAN}
+NORMS = {"max": bits.MAXIMUM, "euclidean": bits.EUCLIDEAN, "manhattan": bits.MANHATTAN}
 MAX_SAMPLES = 65_536
 
 _TIE = 1e-12  # of the largest value: well above rounding, far below any recorder's resolution
