@@ -31,6 +31,7 @@ from skabr.features.preprocessing.sweeps import (
     SweepCounts,
 )
 from skabr.features.preprocessing.timing import Crop, Resample, TimeAxis
+from skabr.features.presence import ResponsePresence
 from skabr.features.recurrence import RQA, WindowedRQA
 
 __all__ = [
@@ -61,6 +62,7 @@ __all__ = [
     "RejectSweeps",
     "RenyiDimensions",
     "Resample",
+    "ResponsePresence",
     "SVDDetrend",
     "SampleEntropy",
     "Smooth",

@@ -34,4 +34,5 @@ TRANSFORMERS = [
     features.WaveletEnergies(),
     features.StimulusCorrelation(),
     features.PitchTracking(),
+    features.ResponsePresence(),
 ]
