@@ -10,11 +10,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
 from skabr.features.base import FeatureTransformer, flat_rows
-from skabr.features.measures import correlation
+from skabr.features.measures import correlation, toolbox
 from skabr.features.preprocessing.filters import BandPass
 from skabr.features.stretch import checked_stretch, evoked_stretch
 from skabr.features.validation import require_choice, require_number, require_samples
-from skabr.recordings.axis import Axis, Floats
+from skabr.recordings import read
+from skabr.recordings.axis import Axis, Floats, axis_from_times
 from skabr.recordings.errors import InputError
 from skabr.recordings.resampling import resample, resampled_length
 from skabr.recordings.simulator.speech import SYLLABLES, synthesize
@@ -26,6 +27,7 @@ _RESPONSE_BAND_HZ = (70.0, 2000.0)
 _SOUND_HZ = 40_000.0  # high enough for straight lines between samples
 _SILENCE_MS = 50.0
 _LAG_STEP_MS = 0.05
+_TOOLBOX_STRETCH_MS = (10.0, 40.0)
 _PITCH_HZ = 8000.0
 _PITCH_WINDOW_MS = 40.0
 # A short glide is never very periodic, while aspiration beside a steady vowel can pass 0.5.
@@ -43,16 +45,27 @@ class StimulusCorrelation(FeatureTransformer):
     Parameters
     ----------
     stimulus : path or {"ba", "da", "ga", "da40"}, or a list of them
-        A WAV file that starts at onset, or a synthesised syllable, which only resembles what was
-        played. Every response is compared with every sound of a list, since using its own sound
+        A WAV file that starts at onset, a stimulus in the Brainstem Toolbox's ``.avg`` format, or
+        a synthesised syllable, which only resembles what was played.
+        Every response is compared with every sound of a list, since using its own sound
         would give its class away; the columns then end in the sound's name: ``stimulus_r_ba``.
     follow : {"waveform", "envelope"}
         The sound itself, or its Hilbert envelope, which the sum of both polarities follows.
     min_lag_ms, max_lag_ms : float
-        The delays tried; the default is the Brainstem Toolbox's for the 40 ms /da/.
+        The delays tried; the default range is the Brainstem Toolbox's for the 40 ms /da/.
     start_ms, stop_ms : float, optional
         The stretch of the response; by default all that the sound reaches at any of these delays.
+    sign : {"positive", "negative"}
+        Seek the highest correlation, or the most negative, as for a sound played inverted.
+    convention : {None, "toolbox"}
+        ``"toolbox"`` computes as the Brainstem Toolbox does. ``start_ms`` and ``stop_ms`` are then
+        a stretch of the sound, by default 10 to 40 ms, and the response slides past it by whole
+        samples. An ``.avg`` stimulus is taken as it is; any other is only low-passed.
     """
+
+    # What a model file from before these existed lacks.
+    sign: str = "positive"
+    convention: str | None = None
 
     def __init__(
         self,
@@ -63,6 +76,8 @@ class StimulusCorrelation(FeatureTransformer):
         max_lag_ms: float = 9.6,
         start_ms: float | None = None,
         stop_ms: float | None = None,
+        sign: str = "positive",
+        convention: str | None = None,
     ) -> None:
         self.stimulus = stimulus
         self.follow = follow
@@ -70,9 +85,13 @@ class StimulusCorrelation(FeatureTransformer):
         self.max_lag_ms = max_lag_ms
         self.start_ms = start_ms
         self.stop_ms = stop_ms
+        self.sign = sign
+        self.convention = convention
 
     def _fit(self, values: Floats, y: Any) -> None:
         require_choice(self, "follow", ("waveform", "envelope"))
+        require_choice(self, "sign", ("positive", "negative"))
+        require_choice(self, "convention", (None, "toolbox"))
         require_number(self, "min_lag_ms", at_least=-1000, at_most=1000)
         require_number(self, "max_lag_ms", at_least=self.min_lag_ms, at_most=1000)
         several = isinstance(self.stimulus, list | tuple) and len(self.stimulus) > 0
@@ -83,6 +102,9 @@ class StimulusCorrelation(FeatureTransformer):
             raise InputError(
                 f"StimulusCorrelation: two of {self.stimulus} have the same name. Rename one."
             )
+        if self.convention:
+            self._fit_as_toolbox(sources, sounds)
+            return
         longest_ms = max(sound.duration_ms for sound in sounds)
         stretch = checked_stretch(
             self,
@@ -91,14 +113,71 @@ class StimulusCorrelation(FeatureTransformer):
             min_samples=8,
         )
         self.span_ms_ = self.axis_.times[stretch][[0, -1]].tolist()
+        self.sounds_ = [self._filtered(sound, _RESPONSE_BAND_HZ[0]) for sound in sounds]
+
+    def _filtered(self, sound: Stimulus, low_hz: float | None) -> Floats:
         high_hz = min(_RESPONSE_BAND_HZ[1], 0.4 * self.axis_.sfreq)
-        self.sounds_ = []
-        for sound in sounds:
-            samples = _in_silence(sound)
-            shape = np.abs(signal.hilbert(samples)) if self.follow == "envelope" else samples
-            self.sounds_.append(_band_passed(shape, _RESPONSE_BAND_HZ[0], high_hz))
+        return _band_passed(self._followed(_in_silence(sound)), low_hz, high_hz)
+
+    def _followed(self, samples: Floats) -> Floats:
+        return np.abs(signal.hilbert(samples)) if self.follow == "envelope" else samples
+
+    def _fit_as_toolbox(self, sources: Sequence[Source], sounds: list[Stimulus]) -> None:
+        """Sample each sound at the response's rate, and find the response's start at each lag."""
+        require_number(self, "start_ms", optional=True)
+        require_number(self, "stop_ms", optional=True)
+        start_ms = _TOOLBOX_STRETCH_MS[0] if self.start_ms is None else self.start_ms
+        stop_ms = _TOOLBOX_STRETCH_MS[1] if self.stop_ms is None else self.stop_ms
+        axis, n_steps = self.axis_, self.axis_.samples(self.max_lag_ms - self.min_lag_ms)
+        self.sounds_, self.starts_, self.lags_ms_, ends = [], [], [], []
+        for source, sound in zip(sources, sounds, strict=True):
+            if _is_avg(source):
+                own, samples = _read_avg(source)
+                grid, samples = Axis(own.start_ms, axis.sfreq, 0), self._followed(samples)
+            else:
+                samples, grid = self._filtered(sound, None), axis
+                own = Axis(-_SILENCE_MS, _SOUND_HZ, len(samples))
+            first, last = (grid.samples(time - grid.start_ms) for time in (start_ms, stop_ms))
+            first_ms = grid.start_ms + first * grid.period_ms
+            earliest = axis.samples(first_ms + self.min_lag_ms - axis.start_ms)
+            latest = earliest + n_steps + last - first
+            if last - first < 7 or earliest < 0 or latest >= axis.n_samples:
+                raise InputError(
+                    f"StimulusCorrelation: the sound from {start_ms:g} to {stop_ms:g} ms must have "
+                    f"8 samples and, delayed by {self.min_lag_ms:g} to {self.max_lag_ms:g} ms, lie "
+                    f"within the response ({axis}). Change start_ms and stop_ms."
+                )
+            times = first_ms + np.arange(last - first + 1) * axis.period_ms
+            times = times[times < own.stop_ms + axis.period_ms / 2]
+            heard = np.interp(times, own.times, samples)
+            if len(heard) < 8 or np.ptp(heard) <= 1e-6 * np.ptp(samples):
+                raise InputError(
+                    f"StimulusCorrelation: {source} is silent from {start_ms:g} to {stop_ms:g} "
+                    "ms. Put start_ms and stop_ms within the sound."
+                )
+            self.sounds_.append(heard)
+            self.starts_.append(earliest + np.arange(n_steps + 1))
+            self.lags_ms_.append(axis.times[self.starts_[-1]] - first_ms)
+            ends += [earliest, latest]
+        self.span_ms_ = axis.times[[min(ends), max(ends)]].tolist()
+
+    def _best_as_toolbox(self, values: Floats) -> Floats:
+        columns = []
+        for sound, starts, lags_ms in zip(self.sounds_, self.starts_, self.lags_ms_, strict=True):
+            r = toolbox.sliding_correlations(values, sound, starts)
+            index = np.nan_to_num(r, nan=-2).argmax(axis=1)
+            best = r[np.arange(len(r)), index]
+            columns += [np.minimum(best, 1.0), np.where(np.isnan(best), np.nan, lags_ms[index])]
+        return np.column_stack(columns)
 
     def _transform(self, values: Floats) -> Floats:
+        sign = 1 if self.sign == "positive" else -1
+        best = self._best_as_toolbox if self.convention else self._best
+        features = best(sign * values)
+        features[:, ::2] *= sign
+        return features
+
+    def _best(self, values: Floats) -> Floats:
         stretch = self.axis_.span(*self.span_ms_)
         n_steps = round((self.max_lag_ms - self.min_lag_ms) / _LAG_STEP_MS)
         lags_ms = np.linspace(self.min_lag_ms, self.max_lag_ms, n_steps + 1)
@@ -249,7 +328,21 @@ def _load(step: Any, source: Any) -> Stimulus:
             f"{type(step).__name__}: stimulus is {source!r}. Give the path of a WAV file that "
             f"exists, or one of {', '.join(SYLLABLES)}."
         )
-    return read_stimulus(source)
+    if not _is_avg(source):
+        return read_stimulus(source)
+    axis, samples = _read_avg(source)
+    from_onset = np.arange(max(axis.samples(axis.stop_ms), 0) + 1) * axis.period_ms
+    return Stimulus(np.interp(from_onset, axis.times, samples, left=0), axis.sfreq)
+
+
+def _is_avg(source: Source) -> bool:
+    return Path(source).suffix.lower() == ".avg"
+
+
+def _read_avg(path: Source) -> tuple[Axis, Floats]:
+    """The times and the first channel of a stimulus that the Brainstem Toolbox keeps."""
+    waveforms = read(path).waveforms
+    return axis_from_times(waveforms.columns), waveforms.to_numpy()[0]
 
 
 def _in_silence(sound: Stimulus) -> Floats:
@@ -264,7 +357,7 @@ def _sound_positions(times_ms: Floats) -> Floats:
     return (times_ms + _SILENCE_MS) * _SOUND_HZ / 1000
 
 
-def _band_passed(samples: Floats, low_hz: float, high_hz: float) -> Floats:
+def _band_passed(samples: Floats, low_hz: float | None, high_hz: float) -> Floats:
     rows, axis = samples[None], Axis(-_SILENCE_MS, _SOUND_HZ, len(samples))
     band = BandPass(low_hz, high_hz, order=4)._fit_checked(rows, axis, None)
     return band._transform_checked(rows)[0]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from skabr.features.base import FeatureTransformer, flat_rows
-from skabr.features.measures import spectra
+from skabr.features.measures import spectra, toolbox
 from skabr.features.stretch import MIN_BASELINE_MS, evoked_stretch, samples_before_onset
 from skabr.features.validation import require_choice, require_number, require_samples
 from skabr.features.windows import window_names
@@ -30,11 +30,23 @@ _MIN_SAMPLES = 8
 class _Framed(FeatureTransformer):
     """Measures of one stretch, or of half-overlapping windows along it."""
 
+    start_ms: float | None
+    stop_ms: float | None
     window_ms: float | None
+    convention: str | None = None  # which a model file from before it existed lacks
 
     def _fit_frames(self) -> None:
         require_number(self, "window_ms", above=0, optional=True)
         stretch = evoked_stretch(self, _MIN_SAMPLES, (_DA40_START_MS, _DA40_STOP_MS))
+        if self.convention is not None:
+            first, last = (
+                usual if time is None else toolbox.nearest_sample(self.axis_, time)
+                for time, usual in (
+                    (self.start_ms, stretch.start),
+                    (self.stop_ms, stretch.stop - 1),
+                )
+            )
+            stretch = slice(first, last + 1)
         times = self.axis_.times[stretch]
         self.span_ms_ = times[[0, -1]].tolist()
         self.frame_ = len(times)
@@ -78,6 +90,9 @@ class RMS(_Framed):
         response reaches; ``None`` is onset, or the end.
     window_ms : float, optional
         Give the RMS alone, in half-overlapping windows named by their start: ``rms_20.0ms``.
+    convention : {None, "toolbox"}
+        ``"toolbox"`` computes as the Brainstem Toolbox does: it divides by n, rounds the ends of
+        the stretch to the nearest samples, and counts the sample nearest to onset as noise.
 
     Attributes
     ----------
@@ -90,22 +105,28 @@ class RMS(_Framed):
         start_ms: float | None = _DA40_START_MS,
         stop_ms: float | None = _DA40_STOP_MS,
         window_ms: float | None = None,
+        *,
+        convention: str | None = None,
     ) -> None:
         self.start_ms = start_ms
         self.stop_ms = stop_ms
         self.window_ms = window_ms
+        self.convention = convention
 
     def _fit(self, values: Floats, y: Any) -> None:
+        require_choice(self, "convention", (None, "toolbox"))
         self._fit_frames()
 
     def _transform(self, values: Floats) -> Floats:
-        rms = self._frames(values).std(axis=-1, ddof=1)
+        ddof = 0 if self.convention else 1
+        rms = self._frames(values).std(axis=-1, ddof=ddof)
         if self.window_ms is not None:
             return rms
         noise = np.full(len(values), np.nan)
         baseline = values[:, : samples_before_onset(self.axis_)]
         if baseline.shape[1] >= max(2, self.axis_.samples(MIN_BASELINE_MS)):
-            noise = np.where(flat_rows(baseline), np.nan, baseline.std(axis=1, ddof=1))
+            counted = toolbox.baseline(values, self.axis_) if self.convention else baseline
+            noise = np.where(flat_rows(baseline), np.nan, counted.std(axis=1, ddof=ddof))
         return np.column_stack([rms, rms[:, 0] / noise])
 
     def _measures(self) -> list[str]:
@@ -128,6 +149,10 @@ class SpectralAmplitude(_Framed):
         any stimulus; or names with their ``[low_hz, high_hz]``.
     start_ms, stop_ms, window_ms
         As for `RMS`.
+    convention : {None, "toolbox", "toolbox_general", "toolbox_scaled"}
+        Compute as the Brainstem Toolbox does: in its BioMARK window (ramps of 13 samples, a
+        transform of 4096 points); in its general window; or in either with "scale to peak µV"
+        ticked. Only the last is in µV. The others lack the 2/N, and so grow with the rate.
 
     Attributes
     ----------
@@ -143,13 +168,17 @@ class SpectralAmplitude(_Framed):
         start_ms: float | None = _DA40_START_MS,
         stop_ms: float | None = _DA40_STOP_MS,
         window_ms: float | None = None,
+        *,
+        convention: str | None = None,
     ) -> None:
         self.bands = bands
         self.start_ms = start_ms
         self.stop_ms = stop_ms
         self.window_ms = window_ms
+        self.convention = convention
 
     def _fit(self, values: Floats, y: Any) -> None:
+        require_choice(self, "convention", (None, "toolbox", "toolbox_general", "toolbox_scaled"))
         self._fit_frames()
         if isinstance(self.bands, Mapping) and self.bands:
             bands = self.bands
@@ -188,9 +217,16 @@ class SpectralAmplitude(_Framed):
 
     def _transform(self, values: Floats) -> Floats:
         bands, ramp = np.array([*self.bands_hz_.values()]), self.axis_.samples(_RAMP_MS)
-        amplitudes = spectra.band_amplitudes(
-            self._frames(values), bands, 1 / self.axis_.sfreq, min(ramp, self.frame_ // 2)
-        )
+        frames, sfreq = self._frames(values), self.axis_.sfreq
+        if self.convention is None:
+            amplitudes = spectra.band_amplitudes(
+                frames, bands, 1 / sfreq, min(ramp, self.frame_ // 2)
+            )
+        else:
+            biomark, scaled = self.convention == "toolbox", self.convention == "toolbox_scaled"
+            amplitudes = toolbox.band_amplitudes(
+                frames, bands, sfreq, biomark=biomark, scaled=scaled
+            )
         return amplitudes.reshape(len(values), -1)
 
     def _measures(self) -> list[str]:

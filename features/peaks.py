@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skabr.features.base import FeatureTransformer, Learns
-from skabr.features.measures import peaks, presence
+from skabr.features.measures import peaks, presence, toolbox
 from skabr.features.stretch import MIN_BASELINE_MS, evoked_stretch
 from skabr.features.validation import require_choice, require_number
 from skabr.recordings.axis import Axis, Floats
@@ -74,6 +74,10 @@ class PeakLatencies(FeatureTransformer):
         0 switches off both the comparison with the noise and the test for a response.
     absence : bool
         Add ``absent_V`` and the like after the other columns: 1 where the wave is absent, else 0.
+    convention : {None, "toolbox"}
+        ``"toolbox"`` measures as the Brainstem Toolbox does in its "auto" columns: each wave moves
+        to the most extreme sample within two, amplitudes are from the mean before onset, and
+        ``va_area`` is a sum of samples.
 
     Attributes
     ----------
@@ -91,6 +95,7 @@ class PeakLatencies(FeatureTransformer):
 
     # What a model file from before these existed lacks. It keeps its rule, and so its numbers.
     absence: bool = False
+    convention: str | None = None
     template_: Floats | None = None
 
     def __init__(
@@ -104,6 +109,7 @@ class PeakLatencies(FeatureTransformer):
         smooth_ms: float = 0.15,
         min_prominence: float = 2.0,
         absence: bool = False,
+        convention: str | None = None,
     ) -> None:
         self.waves = waves
         self.n_waves = n_waves
@@ -113,6 +119,7 @@ class PeakLatencies(FeatureTransformer):
         self.smooth_ms = smooth_ms
         self.min_prominence = min_prominence
         self.absence = absence
+        self.convention = convention
 
     @property
     def learns(self) -> Learns:
@@ -125,7 +132,13 @@ class PeakLatencies(FeatureTransformer):
         require_number(self, "smooth_ms", at_least=0, at_most=10)
         require_number(self, "min_prominence", at_least=0)
         require_choice(self, "absence", (False, True))
+        require_choice(self, "convention", (None, "toolbox"))
         axis = self.axis_
+        if self.convention and axis.start_ms >= 0:
+            raise InputError(
+                "PeakLatencies: convention='toolbox' measures amplitudes from the mean before "
+                f"onset, which the response ({axis}) lacks. Crop less, or leave convention out."
+            )
         self.block_ = max(1, int(axis.sfreq / _SEARCH_HZ + 1e-3))
         stretch = evoked_stretch(self, min_samples=16 * self.block_)
         middle_ms = axis.start_ms + (self.block_ - 1) / 2 * axis.period_ms
@@ -199,13 +212,21 @@ class PeakLatencies(FeatureTransformer):
             read_at = positions
         samples = read_at * self.block_ + (self.block_ - 1) / 2
         latencies = self.grid_.start_ms + positions * self.grid_.period_ms
+        area_above_end = toolbox.area_above_end if self.convention else peaks.area_above_end
+        if self.convention:
+            values = values - toolbox.baseline(values, axis).mean(axis=1, keepdims=True)
+            extremes = toolbox.extreme_samples(values, samples, self.signs_)
+            samples = np.where(np.isnan(positions), samples, extremes)
+            latencies = np.where(
+                np.isnan(positions), np.nan, axis.start_ms + samples * axis.period_ms
+            )
         amplitudes = peaks.values_at(values, samples)
         absent = [np.isnan(positions)] if self.absence else []
         if self.waves_ == "learn":
             return np.hstack([latencies, amplitudes, *absent])
         duration, drop = latencies[:, 1] - latencies[:, 0], amplitudes[:, 0] - amplitudes[:, 1]
-        area = peaks.area_above_end(values, samples[:, 0], samples[:, 1]) * axis.period_ms
-        onset = [duration, drop, -drop / duration, area]
+        area = area_above_end(values, samples[:, 0], samples[:, 1]) * axis.period_ms
+        onset = [duration, drop, -drop / np.where(duration == 0, np.nan, duration), area]
         return np.column_stack([latencies, amplitudes, *onset, *absent])
 
     def _locate(self, values: Floats) -> Floats:
