@@ -24,22 +24,17 @@ def share(p):
     return 100 * np.mean(np.asarray(p) < 0.05)
 
 
-def in_cohorts(rows, n_repeats):
-    """Percentages by power alone, and with the template of each cohort of recordings."""
-    ids = np.arange(len(rows)) // n_repeats
-    cohorts = ids * max(1, (ids[-1] + 1) // COHORT) // (ids[-1] + 1)
-    alone = presence_of(rows, ids, template=False)
-    together = pd.concat(presence_of(rows[cohorts == c], ids[cohorts == c]) for c in set(cohorts))
-    return share(alone["p_response"]), share(together["p_response"])
-
-
 def by_baseline(rows):
-    names = ("rows", "pre-stimulus", "with template")
-    return dict(zip(names, (len(rows), *in_cohorts(rows, 1)), strict=True))
+    cohorts = np.array_split(np.arange(len(rows)), max(1, len(rows) // COHORT))
+    return {
+        "rows": len(rows),
+        "pre-stimulus": share(presence_of(rows, template=False)["p_response"]),
+        "with template": share(pd.concat(presence_of(rows.iloc[at]) for at in cohorts).p_response),
+    }
 
 
 def by_repeats(rows):
-    return dict(zip(("2 repeats", "and template"), in_cohorts(rows, 2), strict=True))
+    return {"2 repeats": share(presence_of(rows, np.arange(len(rows)) // 2)["p_response"])}
 
 
 def by_sweeps(rows, n_sweeps=32):
@@ -66,8 +61,8 @@ def simulated(rng):
         for name, rows in simulated_noises(np.arange(-5 * before, 5 * after) / 5, rng, N_ROWS):
             table[name, f"-{before} to {after} ms"] = by_baseline(rows) | by_repeats(rows)
     show("False alarms, simulated noise", table)
-    noises = simulated_noises(np.arange(200) / 5, rng, 32 * 300)
-    show("The same, 300 runs of 32 sweeps", {name: {"%": by_sweeps(x)} for name, x in noises})
+    noises = simulated_noises(np.arange(200) / 5, rng, 32 * 1000)
+    show("The same, 1000 runs of 32 sweeps", {name: {"%": by_sweeps(x)} for name, x in noises})
 
 
 def level_pairs():

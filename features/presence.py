@@ -25,6 +25,7 @@ _MIN_SAMPLES = 12
 _MIN_PADDING_MS = 1.0
 _N_BLOCKS = 16
 _SHIFTS_MS = np.array([-0.25, 0.0, 0.25])
+_TRUSTED_OF_MATCH = 0.93  # of its z, which takes the noise to be stationary
 _CURE = (
     f"Keep at least {MIN_BASELINE_MS:g} ms of recorded signal before onset (crop afterwards), name "
     "what marks the repeats of one recording with replicates=, or give single sweeps."
@@ -52,9 +53,9 @@ class ResponsePresence(FeatureTransformer):
         Columns of ``X`` beside the times, or levels of its index. Rows that agree in all of them
         repeat one recording, with independent noise.
     template : bool
-        Also count, in ``p_response``, how well the row matches the mean of the other training
-        rows. That finds far weaker responses, if they resemble the others'. With ``False``, or
-        with one training row, a recording is judged by its power alone.
+        Where the noise comes from before onset, also count in ``p_response`` how well the row
+        matches the mean of the other training rows. That finds far weaker responses, if they
+        resemble the others'. With ``False``, or one training row, power alone decides.
     start_ms, stop_ms : float, optional
         Where the response is expected, at least 5 ms; by default from onset to the end.
     low_hz, high_hz : float
@@ -85,10 +86,9 @@ class ResponsePresence(FeatureTransformer):
     def fit(self, X: Any, y: Any = None) -> Self:
         """Check the parameters against ``X``: waveforms, or a list of `Sweeps`."""
         if _holds_sweeps(X):
-            sweeps.require_combination(self.combine)
-            self.axis_ = next(iter(X)).axis
-            self.n_features_in_ = self.axis_.n_samples
-            return self._fit_checked(self._averages(X), self.axis_, y)
+            axis = next(iter(X)).axis
+            self.n_features_in_ = axis.n_samples
+            return self._fit_checked(np.empty((0, axis.n_samples)), axis, y)
         super().fit(self._apart(X)[0], y)
         if self.replicates is None and not self._has_baseline(0):
             raise InputError(
@@ -101,15 +101,14 @@ class ResponsePresence(FeatureTransformer):
         """Test each row of ``X``; NaN, with a warning, where its noise cannot be estimated."""
         check_is_fitted(self, "axis_")
         if _holds_sweeps(X):
-            values = self._averages(X)
             found = np.array([self._of_repeats(self._blocks(recording)) for recording in X])
-            self._add_match(found, values, *self._own_shares(values))
+            flat = np.zeros(len(found), dtype=bool)
             cure = "They need two or more different clean sweeps of each polarity."
         else:
             waveforms, recordings = self._apart(X)
             values, _ = self._check(waveforms, reset=False)
             found, cure = self._measure(values, recordings)[0], _CURE
-        flat = flat_rows(values)
+            flat = flat_rows(values)
         for rows, problem in (
             (flat, "are flat, so their features are NaN. Check those recordings."),
             (np.isnan(found[:, 0]) & ~flat, f"give no estimate of the noise, and get NaN. {cure}"),
@@ -153,21 +152,17 @@ class ResponsePresence(FeatureTransformer):
     ) -> tuple[Floats, NDArray[np.object_]]:
         """The two features of each row, and the method behind them."""
         found, methods = np.full((len(values), 2), np.nan), np.full(len(values), "none", object)
-        live, means, (shares, alone) = ~flat_rows(values), values.copy(), self._own_shares(values)
+        live = ~flat_rows(values)
         for rows in _distinct_repeats(values, np.where(live, recordings, -1)):
             members = live & (recordings == recordings[rows[0]])
             found[members], methods[members] = self._of_repeats(values[rows]), "repeats"
-            means[members], own = values[rows].mean(axis=0), shares[rows]
-            # Their mean can leave the template only if they weigh alike in it.
-            alone[members] = own.sum() > 1 - 1e-6 or not np.allclose(own, own[0])
-            shares[members] = own.sum()
         padding = (values != values[:, :1]).argmax(axis=1)
         padding[padding < max(3, self.axis_.samples(_MIN_PADDING_MS))] = 0
         left = live & np.isnan(found[:, 0])
         for first in filter(self._has_baseline, np.unique(padding[left])):
             rows = left & (padding == first)
             found[rows], methods[rows] = self._of_baselines(values[rows], first), "pre-stimulus"
-        methods[self._add_match(found, means, shares, alone)] += " and template"
+        methods[self._add_match(found, values, left)] = "pre-stimulus and template"
         methods[np.isnan(found[:, 0])] = "none"
         return found, methods
 
@@ -181,39 +176,34 @@ class ResponsePresence(FeatureTransformer):
     def _of_repeats(self, repeats: Floats) -> Floats:
         return _in_decibels(signal_to_noise.among_repeats(repeats, self._stretch(), self._band()))
 
-    def _own_shares(self, values: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-        """A training row's noise is part of the template, and would match itself."""
-        if self.template_ is None:
-            return np.zeros(len(values)), np.ones(len(values), dtype=bool)
-        return presence.shares_in_mean(presence.row_marks(values), self.training_marks_)
-
     def _add_match(
-        self, found: Floats, values: Floats, shares: Floats, alone: NDArray[np.bool_]
+        self, found: Floats, values: Floats, rows: NDArray[np.bool_]
     ) -> NDArray[np.bool_]:
-        """Join the match with the template to the p-values of ``found``; returns those rows."""
-        rows, period_ms = ~alone & ~np.isnan(found[:, 0]), self.axis_.period_ms
-        if self.template_ is None or not rows.any():
+        """Join the match with the template to the p-values of ``rows``; returns those it did."""
+        if self.template_ is None:
             return np.zeros_like(rows)
-        evoked, shifts = self._evoked(values[rows]), _SHIFTS_MS / period_ms
-        match = presence.match_p(evoked, self.template_, shares[rows], shifts, period_ms)
-        product = found[rows, 0] * match  # Fisher's method: phase and power are independent
-        found[rows, 0] = product - special.xlogy(product, product)
+        # A training row's noise is part of the template, and would match itself.
+        shares, alone = presence.shares_in_mean(presence.row_marks(values), self.training_marks_)
+        rows, period_ms = rows & ~alone & ~np.isnan(found[:, 0]), self.axis_.period_ms
+        if rows.any():
+            evoked, shifts = self._evoked(values[rows]), _SHIFTS_MS / period_ms
+            match = presence.match_p(evoked, self.template_, shares[rows], shifts, period_ms)
+            match = special.ndtr(_TRUSTED_OF_MATCH * special.ndtri(match))
+            product = found[rows, 0] * match  # Fisher's method: phase and power are independent
+            found[rows, 0] = product - special.xlogy(product, product)
         return rows
 
     def _evoked(self, values: Floats) -> Floats:
         return signal_to_noise.within_band(values[:, self._stretch()], self._band())
 
-    def _averages(self, recordings: Any) -> Floats:
-        for recording in recordings:
-            if not self.axis_.matches(recording.axis):
-                raise InputError(
-                    f"ResponsePresence was fitted on {self.axis_} but was given sweeps of "
-                    f"{recording.axis}. Test them separately."
-                )
-        return np.array([sweeps.average(recording, self.combine) for recording in recordings])
-
     def _blocks(self, recording: Sweeps) -> Floats:
         """Averages of runs of sweeps; neighbouring sweeps share slow noise, so none interleave."""
+        if not self.axis_.matches(recording.axis):
+            raise InputError(
+                f"ResponsePresence was fitted on {self.axis_} but was given sweeps of "
+                f"{recording.axis}. Test them separately."
+            )
+        sweeps.average(recording, self.combine)  # refuses a polarity without clean sweeps
         signs = {"positive": [1], "negative": [-1]}.get(self.combine, set(recording.polarities))
         clean = [np.flatnonzero(recording.kept & (recording.polarities == sign)) for sign in signs]
         n_blocks, means = min(_N_BLOCKS, *map(len, clean)), []
@@ -248,8 +238,8 @@ def presence_of(
     """``p_response``, ``snr_db`` and ``method`` of each row of a cohort, without any warning.
 
     ``replicates`` has an id for each row, equal for rows that repeat one recording; a missing id
-    repeats nothing. ``method`` is ``"repeats"`` or ``"pre-stimulus"``, each perhaps with
-    ``" and template"``, or ``"none"`` where the noise cannot be estimated and the values are NaN.
+    repeats nothing. ``method`` is ``"repeats"``, ``"pre-stimulus and template"``,
+    ``"pre-stimulus"``, or ``"none"`` where the noise cannot be estimated and the values are NaN.
     No label is used, but with ``template`` rows depend on each other: these are no features.
     """
     step = ResponsePresence(template=template)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
+from numpy.typing import NDArray
 from scipy import fft, ndimage, special
 
 from skabr.recordings.axis import Floats
@@ -34,7 +35,7 @@ class Band:
     high: float
     sfreq: float
 
-    def holds(self, hz: Floats) -> np.ndarray:
+    def holds(self, hz: NDArray[np.floating]) -> NDArray[np.bool_]:
         return (hz >= self.low) & (hz <= self.high)
 
 
