@@ -35,6 +35,14 @@ _DELAY_ESTIMATORS = {
     "mutual_information": embedding.delay_by_mutual_information,
 }
 _MIN_STATES = 4
+_SATURATED = 0.99
+_CURES = {
+    "det": "raise min_diagonal (try {line})",
+    "lam": "raise min_vertical (try {line})",
+    "lmax": "raise theiler (try {band})",
+    **dict.fromkeys(("rr", "clust", "trans"), "lower threshold"),
+}
+_TELLING_LINE_MS = 0.4  # what the usual two samples last at 5 kHz
 
 
 class _Quantifier(StretchTransformer):
@@ -159,6 +167,40 @@ class _Quantifier(StretchTransformer):
             self.dimension_, self.delay_, self.rule, self.threshold, self.norm, self.theiler
         )
 
+    def _transform_checked(self, values: Floats) -> Floats:
+        features = super()._transform_checked(values)
+        self._warn_if_saturated(features.reshape(len(values), len(self.measures), -1))
+        return features
+
+    def _warn_if_saturated(self, features: Floats) -> None:
+        """One warning for the measures that are at their ceiling in most windows of every row."""
+        unit = self.axis_.period_ms if self.units == "ms" else 1.0
+        longest = (self._recurrence().n_states(self.window_) - self.theiler) * unit
+        ceilings = np.array([longest if name == "lmax" else 1.0 for name in self.measures])
+        n_defined = np.isfinite(features).sum(axis=2)
+        n_high = (features > _SATURATED * ceilings[:, None]).sum(axis=2)
+        stuck = ((2 * n_high > n_defined) | (n_defined == 0)).all(axis=0) & n_defined.any(axis=0)
+        names = [
+            name for name, so in zip(self.measures, stuck, strict=True) if so and name in _CURES
+        ]
+        # In any smooth series the line beside the diagonal is whole, which is no news by itself.
+        if not names or (names == ["lmax"] and len(self.measures) > 1):
+            return
+        samples = max(self.min_diagonal, self.min_vertical) + 1
+        tries = {
+            "line": max(samples, self.axis_.samples(_TELLING_LINE_MS)),
+            "band": max(2 * self.theiler, self.delay_, 2),
+        }
+        cures = ", ".join(dict.fromkeys(_CURES[name].format(**tries) for name in names))
+        warnings.warn(
+            f"{type(self).__name__}: {', '.join(names)} {'are' if names[1:] else 'is'} saturated, "
+            f"above {_SATURATED:g} of the largest possible value in every response, and can hardly "
+            f"tell them apart. At {self.axis_.sfreq:.6g} Hz neighbouring states are too alike: "
+            f"{cures}, or Resample to a lower rate.",
+            DataWarning,
+            stacklevel=2,
+        )
+
     def _transform(self, values: Floats) -> Floats:
         stretch, recurrence = values[:, checked_stretch(self)], self._recurrence()
         options = {
@@ -201,7 +243,8 @@ class RQA(_Quantifier):
         From ``rr det l lmax entr lam tt vmax t1 t2 rte clust trans``.
     norm : {"max", "euclidean", "manhattan"}
     min_diagonal, min_vertical : int
-        The shortest line, in samples. Raise them where ``det`` and ``lam`` saturate near 1.
+        The shortest line, in samples. Raise them where ``det`` and ``lam`` saturate near 1, as
+        they do at high sampling rates; a warning says when.
     units : {"samples", "ms"}
         Of ``l``, ``lmax``, ``tt``, ``vmax``, ``t1`` and ``t2``.
     zscore : bool

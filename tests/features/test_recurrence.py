@@ -3,7 +3,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from skabr.features import Resample
 from skabr.features.recurrence import MEASURES, RQA, WindowedRQA
+from skabr.recordings import read
 from skabr.recordings.axis import Axis
 from skabr.recordings.errors import DataWarning, InputError
 
@@ -154,3 +156,20 @@ def test_bad_settings_are_refused_in_fit(options, message):
 def test_too_large_a_plot_is_refused_before_anything_is_estimated():
     with pytest.raises(InputError, match="limit is 65,536"):
         RQA(dimension="auto").fit(frame(np.zeros(70_000)))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("kind", [RQA, WindowedRQA])
+def test_saturated_measures_give_one_warning_whose_cure_works(kind, real_data):
+    rows = read(real_data / "human-syllables/responses.csv").waveforms.iloc[:3, :400]
+    kind(measures=MEASURES).fit_transform(rows)
+    dense = Resample(40_000).fit_transform(rows)
+    with pytest.warns(DataWarning, match=r"det, lam are saturated.*diagonal \(try 16") as heard:
+        kind(measures=["det", "lam", "t2"]).fit_transform(dense)
+    assert len(heard) == 1
+    kind(measures=["det", "lam", "lmax"], min_diagonal=16, min_vertical=16).fit_transform(dense)
+    with pytest.warns(DataWarning, match=r"lmax is saturated.*theiler \(try 81"):
+        kind(measures=["lmax"], units="ms").fit_transform(dense)
+    kind(measures=["lmax"], theiler=81).fit_transform(dense)
+    with pytest.warns(DataWarning, match="rr is saturated.*lower threshold"):
+        kind(measures=["rr"], rule="fixed", threshold=50).fit_transform(rows)
