@@ -49,6 +49,8 @@ class Step(TransformerMixin, BaseEstimator):
         return self._transform_checked(values)
 
     def _check(self, X: Any, *, reset: bool) -> tuple[Floats, Axis | None]:
+        if not reset and (values := _if_plain(X, self.axis_)) is not None:
+            return values, self.axis_
         return check_waveforms(self, X, reset=reset, needs_time=self._needs_time)
 
     def _fit_checked(self, values: Floats, axis: Any, y: Any) -> Self:
@@ -123,6 +125,17 @@ class FeatureTransformer(Step):
     def _feature_spans(self) -> Floats:
         """Start and stop in ms of the stretch behind each feature; NaN for the whole response."""
         return np.full((len(self._feature_names()), 2), np.nan)
+
+
+def _if_plain(X: Any, axis: Axis | None) -> Floats | None:
+    """A copy of a table of finite floats on just that axis, which needs no slower check."""
+    if axis is None or type(X) is not pd.DataFrame or X.columns.dtype != np.float64:
+        return None
+    if not len(X) or X.shape[1] != axis.n_samples or (raw := X.to_numpy()).dtype != np.float64:
+        return None
+    times = axis.start_ms + np.arange(axis.n_samples, dtype=float) * axis.period_ms
+    on_axis = np.abs(X.columns.to_numpy() - times).max() < 1e-3 * axis.period_ms
+    return np.array(raw, order="C") if on_axis and np.isfinite(raw).all() else None
 
 
 def flat_rows(values: Floats) -> NDArray[np.bool_]:

@@ -38,7 +38,8 @@ def checked_stretch(
             )
     start_ms = usual_start_ms if step.start_ms is None else step.start_ms
     stop_ms = usual_stop_ms if step.stop_ms is None else step.stop_ms
-    stretch = axis.span(start_ms, stop_ms)
+    whole = start_ms is None and stop_ms is None
+    stretch = slice(0, axis.n_samples) if whole else axis.span(start_ms, stop_ms)
     if stretch.stop - stretch.start < min_samples:
         raise InputError(
             f"{name} needs at least {min_samples} samples, but the response ({axis}) has "

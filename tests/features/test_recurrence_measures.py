@@ -238,3 +238,10 @@ def test_pyunicorn_agrees_where_its_conventions_are_ours(norm):
     for theiler, expected in theirs.items():
         ours = measured(x, Recurrence(3, 5, "fixed", 0.8, norm, theiler))
         assert {name: ours[name] for name in expected} == pytest.approx(expected, rel=1e-6)
+
+
+@pytest.mark.parametrize("kind", ["wave", "coarse", "padded", "artefact"])
+def test_a_radius_guessed_from_the_last_window_is_the_one_found_afresh(kind):
+    x, recurrence = series(kind, 1500), Recurrence(3, 4)
+    afresh = [quantify(x[start : start + 330], recurrence) for start in range(0, 1171, 30)]
+    assert_array_equal(quantify(x, recurrence, window=330, step=30), np.hstack(afresh))

@@ -24,8 +24,10 @@ ONE = np.uint64(1)
 ALL = ~np.uint64(0)
 
 _LANE = ir.IntType(32)
-_WORDS = ir.VectorType(ir.IntType(64), 64)
+_WORD = ir.IntType(64)
+_WORDS = ir.VectorType(_WORD, 64)
 _KEYS = ir.VectorType(ir.IntType(16), 64)
+_BYTES = ir.VectorType(ir.IntType(8), 64)
 _SINGLES = ir.VectorType(ir.FloatType(), 64)
 
 
@@ -73,48 +75,74 @@ def bits_below(typing_context: Any, keys: Any, start: Any, limit: Any) -> Any:
 
 
 @intrinsic
+def bits_below_both(typing_context: Any, keys: Any, start: Any, low: Any, width: Any) -> Any:
+    """`bits_below` for ``low`` and for ``low + width``, with a width of at most 127.
+
+    The keys less ``low`` are clipped to a byte, whose sign is the first answer.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        keys, start, low, width = arguments
+        data = context.make_array(signature.args[0])(context, builder, keys).data
+        lanes = builder.load(_lanes_at(builder, data, start, _KEYS), align=2)
+        lanes = builder.sub(lanes, _repeated(builder, low))
+        for order, bound in (("<", _KEYS([127] * 64)), (">", _KEYS([-128] * 64))):
+            lanes = builder.select(builder.icmp_signed(order, lanes, bound), lanes, bound)
+        lanes = builder.trunc(lanes, _BYTES)
+        limits = _BYTES(None), _repeated(builder, width)
+        words = [builder.bitcast(builder.icmp_signed("<", lanes, at), _WORD) for at in limits]
+        return context.make_tuple(builder, signature.return_type, words)
+
+    both = types.UniTuple(types.uint64, 2)
+    return both(types.int16[::1], types.int64, types.int16, types.int8), generate
+
+
+@intrinsic
 def store_keys(
     typing_context: Any, keys: Any, start: Any, x: Any, state: Any, other: Any, embedding: Any
 ) -> Any:
     """Store at ``keys[start:]`` the whole parts of the distances from a state to 64 others.
 
-    These are the states from ``other`` on, and ``embedding`` is (dimension, delay, norm).
+    These are the states from ``other`` on, and ``embedding`` is (dimension, delay, norm). A series
+    ``x`` of 16-bit numbers, of which twice as many fit a register, is for the maximum norm; one in
+    single precision for the others.
     """
+    whole = x.dtype == types.int16
+    lanes, suffix = (_KEYS, "v64i16") if whole else (_SINGLES, "v64f32")
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         keys, start, x, state, other, embedding = arguments
         target = context.make_array(signature.args[0])(context, builder, keys).data
         source = context.make_array(signature.args[2])(context, builder, x).data
-        dimension, delay, chosen_norm = cgutils.unpack_tuple(builder, embedding)
+        dimension, delay, norm = cgutils.unpack_tuple(builder, embedding)
+        euclidean = builder.icmp_signed("==", norm, norm.type(EUCLIDEAN))
 
-        def call(name: str, lanes: Any) -> Any:
-            kind = ir.FunctionType(_SINGLES, [_SINGLES])
-            function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v64f32")
-            return builder.call(function, [lanes])
+        def call(name: str, *values: Any) -> Any:
+            kind = ir.FunctionType(lanes, [value.type for value in values])
+            function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}")
+            return builder.call(function, values)
 
-        for norm in (MAXIMUM, EUCLIDEAN, MANHATTAN):
-            with builder.if_then(builder.icmp_signed("==", chosen_norm, chosen_norm.type(norm))):
-                running = cgutils.alloca_once_value(builder, _SINGLES(None))
-                with cgutils.for_range(builder, dimension) as loop:
-                    shifted = builder.gep(source, [builder.mul(loop.index, delay)])
-                    own = _repeated(builder, builder.load(builder.gep(shifted, [state])))
-                    others = builder.load(_lanes_at(builder, shifted, other, _SINGLES), align=4)
-                    gap, total = call("fabs", builder.fsub(others, own)), builder.load(running)
-                    if norm == MAXIMUM:
-                        total = builder.select(builder.fcmp_ordered(">", gap, total), gap, total)
-                    else:
-                        term = builder.fmul(gap, gap) if norm == EUCLIDEAN else gap
-                        total = builder.fadd(total, term)
-                    builder.store(total, running)
-                total = builder.load(running)
-                total = call("sqrt", total) if norm == EUCLIDEAN else total
-                whole = builder.fptosi(total, _KEYS)
-                builder.store(whole, _lanes_at(builder, target, start, _KEYS), align=2)
+        running = cgutils.alloca_once_value(builder, lanes(None))
+        with cgutils.for_range(builder, dimension) as loop:
+            shifted = builder.gep(source, [builder.mul(loop.index, delay)])
+            own = _repeated(builder, builder.load(builder.gep(shifted, [state])))
+            others = builder.load(_lanes_at(builder, shifted, other, lanes), align=2)
+            if whole:
+                gap = call("abs", builder.sub(others, own), cgutils.false_bit)
+                total = call("smax", gap, builder.load(running))
+            else:
+                gap = call("fabs", builder.fsub(others, own))
+                term = builder.select(euclidean, builder.fmul(gap, gap), gap)
+                total = builder.fadd(builder.load(running), term)
+            builder.store(total, running)
+        total = builder.load(running)
+        if not whole:
+            total = builder.fptosi(builder.select(euclidean, call("sqrt", total), total), _KEYS)
+        builder.store(total, _lanes_at(builder, target, start, _KEYS), align=2)
         return context.get_dummy_value()
 
     index, embedding = types.int64, types.UniTuple(types.int64, 3)
-    signature = types.none(types.int16[::1], index, types.float32[::1], index, index, embedding)
-    return signature, generate
+    return types.none(types.int16[::1], index, x, index, index, embedding), generate
 
 
 @intrinsic

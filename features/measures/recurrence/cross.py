@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from skabr.features.measures.compiled import kernel
+from skabr.features.measures.compiled import lean_kernel
 from skabr.recordings.axis import Floats
 
 Singles = NDArray[np.float32]
@@ -74,7 +74,7 @@ def diagonal_profiles(
     return counts / n_pairs
 
 
-@kernel()
+@lean_kernel()
 def _count_recurrences(
     rows: Singles,
     templates: Singles,

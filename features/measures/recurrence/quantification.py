@@ -7,6 +7,7 @@ Everything here counts samples, and takes the series as it is, without z-scoring
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,6 +48,22 @@ class Recurrence:
         return n_samples - (self.dimension - 1) * self.delay
 
 
+class _Lines(NamedTuple):
+    """Of each plot, what `lines.summarise` gives."""
+
+    n_all: Floats
+    on_all: Floats
+    n_long: Floats
+    on_long: Floats
+    longest: Floats
+    entropy: Floats
+
+    def measures(self) -> tuple[Floats, Floats, Floats]:
+        """The share of points on long lines, their mean length and the longest."""
+        longest = np.where(self.n_long, self.longest, np.nan)
+        return _ratio(self.on_long, self.on_all), _ratio(self.on_long, self.n_long), longest
+
+
 def recurrence_plot(x: Floats, recurrence: Recurrence) -> NDArray[np.bool_]:
     """The plot of the series ``x``, of shape (n_states, n_states), with the Theiler band cleared.
 
@@ -54,6 +71,8 @@ def recurrence_plot(x: Floats, recurrence: Recurrence) -> NDArray[np.bool_]:
     """
     x = np.array(x, dtype=np.float64)
     plots = _draw(x, recurrence, _radius(x, recurrence), window=len(x), step=1)
+    if recurrence.rule != "neighbours":
+        drawing.mirror(plots, False)
     return unpack(plots[0], recurrence.n_states(len(x)))
 
 
@@ -78,14 +97,17 @@ def quantify(
     batches = []
     for start in range(0, max(len(x) - window, 0) + 1, per_batch * step):
         part = x[start : start + (per_batch - 1) * step + window]
-        plots, found = _draw(part, recurrence, radius, window, step), {}
+        plots = _draw(part, recurrence, radius, window, step)
+        found: dict[str, Floats] = {}
         symmetric = recurrence.rule != "neighbours"
-        if "rr" in measures:
-            found["rr"] = _rate(plots, n, recurrence.theiler)
         if set(measures) & set(_DIAGONAL):
             found |= _diagonal_measures(plots, n, symmetric, min_diagonal)
+        if symmetric:
+            drawing.mirror(plots, False)
         if set(measures) & set(_VERTICAL):
             found |= _vertical_measures(plots, n, min_vertical, "rte" in measures)
+        if "rr" in measures:
+            found["rr"] = _rate(plots, n, recurrence.theiler, found.get("points"))
         if set(measures) & set(_NETWORK):  # last, since it changes the plots
             found |= _network_measures(plots, n, symmetric)
         batches.append([found[name] for name in measures])
@@ -113,6 +135,7 @@ def _radius(x: Floats, recurrence: Recurrence) -> float:
 
 
 def _draw(x: Floats, recurrence: Recurrence, radius: float, window: int, step: int) -> Words:
+    """The plot of each window; of one that is symmetric, only the half before `drawing.mirror`."""
     n = recurrence.n_states(window)
     # The kernels check no index, so nothing impossible may reach them.
     largest = float(np.abs(x).max())
@@ -127,48 +150,57 @@ def _draw(x: Floats, recurrence: Recurrence, radius: float, window: int, step: i
     embedding = int(recurrence.dimension), int(recurrence.delay), NORMS[recurrence.norm]
     space = drawing.Space(x, *embedding, _TIE * largest, int(n), int(step))
     plots = empty_plots((len(x) - window) // step + 1, n)
+    diagonal, cleared = recurrence.theiler == 0, recurrence.theiler < 2
     # Rounding first keeps 0.07 * 100, which is 7.000000000000001, from becoming 8.
     if recurrence.rule == "neighbours":
         count = max(1, math.floor(round(recurrence.threshold * n, 6) + 0.5))
         drawing.draw_nearest(space, plots, count, np.empty(n), np.empty(n))
+        cleared = diagonal
     elif recurrence.rule == "rate":
         # Among all n² distances, the n zeros of the diagonal come first and each other one twice.
         rank = (math.ceil(round(recurrence.threshold * n * n, 6)) - n + 1) // 2
-        drawing.draw_within_radius(space, plots, rank=max(rank, 0))
+        drawing.draw_within_radius(space, plots, bool(diagonal), rank=max(rank, 0))
     else:
-        drawing.draw_within_radius(space, plots, radius=radius)
-    if recurrence.theiler:
+        drawing.draw_within_radius(space, plots, bool(diagonal), radius=radius)
+    if not cleared:
         lines.clear_band(plots, n, int(recurrence.theiler))
     return plots
 
 
-def _points_by_column(plots: Words, n: int) -> Counts:
-    points = _zeros(len(plots), n)
-    lines.count_points(plots, points)
-    return points
-
-
-def _rate(plots: Words, n: int, theiler: int) -> Floats:
+def _rate(plots: Words, n: int, theiler: int, points: Floats | None) -> Floats:
     outside = max(n - theiler, 0)
     n_cells = outside * (outside + 1) if theiler else n * n
-    return _ratio(_points_by_column(plots, n).sum(axis=1), np.full(len(plots), n_cells))
+    points = _points_by_column(plots, n).sum(axis=1) if points is None else points
+    return _ratio(points, np.full(len(plots), n_cells))
+
+
+def _points_by_column(plots: Words, n: int) -> Counts:
+    # A few columns at a time, so that a large plot needs no second array.
+    parts = (np.bitwise_count(plots[:, first : first + 1024]) for first in range(0, n, 1024))
+    return np.hstack([part.sum(axis=2, dtype=np.int64) for part in parts])[:, :n]
 
 
 def _diagonal_measures(plots: Words, n: int, symmetric: bool, shortest: int) -> dict[str, Floats]:
-    counts = _zeros(len(plots), n + 1)
-    lines.count_diagonal(plots, n, symmetric, counts, _zeros(2 * n + 1))
-    share, mean, longest = _line_measures(counts, shortest)
-    return {"det": share, "l": mean, "lmax": longest, "entr": _entropy(counts[:, shortest:])}
+    counts, room = _zeros(len(plots), n + 1), lines.room_for_edges(plots)
+    lines.count_diagonal(
+        plots.reshape(len(plots), -1), n, symmetric, counts, _zeros(2 * n + 1), room
+    )
+    summary = _summary(counts, shortest, with_entropy=True)
+    return dict(zip(_DIAGONAL, (*summary.measures(), summary.entropy), strict=True))
 
 
 def _vertical_measures(plots: Words, n: int, shortest: int, with_rte: bool) -> dict[str, Floats]:
-    (black, white), gaps = _zeros(2, len(plots), n + 1), _zeros(len(plots), 4)
-    lines.count_vertical(plots, n, black, white, gaps, _zeros(n + 8))
-    found = dict(zip(("lam", "tt", "vmax"), _line_measures(black, shortest), strict=True))
-    found["t1"], found["t2"] = _ratio(gaps[:, 0], gaps[:, 1]), _ratio(gaps[:, 2], gaps[:, 3])
-    if with_rte:
-        found["rte"] = _ratio(_entropy(white), np.log(_line_measures(white, 1)[2]))
-    return found
+    counts, gaps = _zeros(2, len(plots), n + 1), _zeros(len(plots), 2)
+    lines.count_vertical(
+        plots.reshape(len(plots), -1), n, counts[0], counts[1], gaps, lines.room_for_edges(plots)
+    )
+    black, white = _summary(counts[0], shortest, False), _summary(counts[1], 1, with_rte)
+    found = dict(zip(("lam", "tt", "vmax"), black.measures(), strict=True))
+    # From a point to the next is one step within a line, or else a white line and one step.
+    n_steps = black.on_all - black.n_all + white.n_all
+    found["t1"], found["t2"] = _ratio(n_steps + white.on_all, n_steps), _ratio(*gaps.T)
+    found["rte"] = _ratio(white.entropy, np.log(np.maximum(white.longest, 1)))
+    return found | {"points": black.on_all}
 
 
 def _network_measures(plots: Words, n: int, symmetric: bool) -> dict[str, Floats]:
@@ -183,25 +215,14 @@ def _network_measures(plots: Words, n: int, symmetric: bool) -> dict[str, Floats
     return {"clust": np.where(np.isnan(transitivity), np.nan, clustering), "trans": transitivity}
 
 
-def _line_measures(counts: Counts, shortest: int) -> tuple[Floats, Floats, Floats]:
-    """The share of points on lines of at least ``shortest``, their mean length and the longest."""
-    lengths = np.arange(counts.shape[1])
-    n_lines = counts[:, shortest:].sum(axis=1)
-    on_lines = counts[:, shortest:] @ lengths[shortest:]
-    n_points = on_lines + counts[:, :shortest] @ lengths[:shortest]
-    longest = lengths[-1] - (counts > 0)[:, ::-1].argmax(axis=1)
-    return _ratio(on_lines, n_points), _ratio(on_lines, n_lines), np.where(n_lines, longest, np.nan)
-
-
-def _entropy(counts: Counts) -> Floats:
-    filled, totals = counts > 0, counts.sum(axis=1)
-    rows = np.repeat(np.arange(len(counts)), filled.sum(axis=1))
-    shares = counts[filled] / totals[rows]
-    return np.where(totals, np.bincount(rows, -shares * np.log(shares), len(counts)), np.nan)
+def _summary(counts: Counts, shortest: int, with_entropy: bool) -> _Lines:
+    sums = np.empty((len(_Lines._fields), len(counts)))
+    lines.summarise(counts, int(shortest), with_entropy, sums)
+    return _Lines(*sums)
 
 
 def _ratio(top: NDArray[np.number], bottom: NDArray[np.number]) -> Floats:
-    return np.divide(top, bottom, out=np.full(len(top), np.nan), where=bottom > 0)
+    return top / np.where(bottom > 0, bottom, np.nan)
 
 
 def _zeros(*shape: int) -> Counts:
