@@ -1,4 +1,4 @@
-"""Long-range correlation, regularity and chaos of the waveform, through nolds."""
+"""Long-range correlation, regularity and chaos of the waveform."""
 
 import math
 import warnings
@@ -17,6 +17,7 @@ from skabr.recordings.errors import DataWarning, InputError
 _FEWEST_SCALES = 4
 _FEWEST_STATES = 50
 _N_RADII = 8
+_ROWS_AT_ONCE = 16
 # nolds holds the distance of every pair twice over: 1.6 GB at this length.
 _MOST_SAMPLES = 10_000
 
@@ -29,8 +30,12 @@ class _OneValue(FeatureTransformer):
     def _measure(self, series: Floats) -> float:
         raise NotImplementedError
 
+    def _measure_rows(self, rows: Floats) -> Floats:
+        return np.array([self._measure(series) for series in rows])
+
     def _transform(self, values: Floats) -> Floats:
-        found = np.array([[self._measure(series)] for series in values])
+        blocks = np.split(values, range(_ROWS_AT_ONCE, len(values), _ROWS_AT_ONCE))
+        found = np.concatenate([self._measure_rows(rows) for rows in blocks])[:, None]
         name = type(self).__name__
         if np.isnan(found).any():
             doubt = f"{name} is undefined for some responses, which get NaN. {self._cure}"
@@ -88,8 +93,8 @@ class HurstRS(_OneValue):
         require_choice(self, "corrected", [True, False])
         self.scales_ = scales_in_samples(self, shortest=8, needed=_FEWEST_SCALES)
 
-    def _measure(self, series: Floats) -> float:
-        return complexity.rescaled_range_exponent(series, self.scales_, self.corrected)
+    def _measure_rows(self, rows: Floats) -> Floats:
+        return complexity.rescaled_range_exponents(rows, self.scales_, self.corrected)
 
 
 class DFA(_OneValue):
@@ -133,8 +138,8 @@ class DFA(_OneValue):
         require_number(self, "order", whole=True, at_least=1, at_most=10)
         self.scales_ = scales_in_samples(self, shortest=self.order + 5, needed=_FEWEST_SCALES)
 
-    def _measure(self, series: Floats) -> float:
-        return complexity.dfa_exponent(series, self.scales_, self.order)
+    def _measure_rows(self, rows: Floats) -> Floats:
+        return complexity.dfa_exponents(rows, self.scales_, self.order)
 
 
 class _Embedded(_OneValue):

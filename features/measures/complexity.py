@@ -1,9 +1,11 @@
-"""Hurst exponents, sample entropy, correlation dimension and Lyapunov exponent, through nolds.
+"""Hurst exponents; and through nolds, sample entropy, correlation dimension and Lyapunov exponent.
 
-Each function takes one series that is not flat, counts samples and ignores the unit. Lines are
-fitted by least squares: the default of nolds, RANSAC, gives another answer each time.
+Each function takes series that are not flat, counts samples and ignores the unit. Lines are fitted
+by least squares: the default of nolds, RANSAC, gives another answer each time. The Hurst exponents
+are those of nolds, for many rows at once.
 """
 
+import math
 import warnings
 from typing import Any
 
@@ -12,21 +14,45 @@ from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from skabr.features.measures.libraries import import_quietly
-from skabr.features.measures.scaling import fit_line
+from skabr.features.measures.scaling import fit_line, polynomial_basis
 from skabr.recordings.axis import Floats
 
 _GRID = 2.0**-32
 _FEWEST_PAIRS = 10
 
 
-def rescaled_range_exponent(series: Floats, scales: NDArray[np.int64], corrected: bool) -> float:
+def rescaled_range_exponents(rows: Floats, scales: NDArray[np.int64], corrected: bool) -> Floats:
     """The slope of log R/S; ``corrected`` takes out the slope that white noise has beyond 0.5."""
-    return _call("hurst_rs", series, nvals=scales, corrected=corrected, fit="poly")
+    rows, ratios = _standardised(rows), np.empty((len(rows), len(scales)))
+    with np.errstate(invalid="ignore", divide="ignore"):
+        for column, scale in enumerate(scales.tolist()):
+            segments = _segments(rows, scale)
+            ranges = np.ptp(np.cumsum(segments - segments.mean(axis=2, keepdims=True), axis=2), 2)
+            each = np.where(ranges > 0, ranges / segments.std(axis=2, ddof=1), 0.0)
+            ratios[:, column] = each.sum(axis=1) / np.count_nonzero(ranges, axis=1)
+            ratios[:, column] /= _white_rescaled_range(scale) / scale**0.5 if corrected else 1.0
+    return fit_line(np.log(scales), np.log(ratios)).slope
 
 
-def dfa_exponent(series: Floats, scales: NDArray[np.int64], order: int) -> float:
+def _white_rescaled_range(n: int) -> float:
+    """Anis and Lloyd's expectation, with Peters' factor and his approximation beyond 340."""
+    steps = np.arange(1, n)
+    gammas = math.gamma((n - 1) / 2) / math.gamma(n / 2) if n <= 340 else (2 / n) ** 0.5
+    return float((n - 0.5) / n * gammas / math.pi**0.5 * np.sqrt((n - steps) / steps).sum())
+
+
+def dfa_exponents(rows: Floats, scales: NDArray[np.int64], order: int) -> Floats:
     """The slope of log F, with segments that do not overlap, cut from the start."""
-    return _call("dfa", series, nvals=scales, order=order, overlap=False, fit_exp="poly")
+    rows, squares = _standardised(rows), np.empty((len(rows), len(scales)))
+    profiles = np.cumsum(rows - rows.mean(axis=1, keepdims=True), axis=1)
+    for column, scale in enumerate(scales.tolist()):
+        segments, basis = _segments(profiles, scale), polynomial_basis(scale, order)
+        squares[:, column] = ((segments - segments @ basis.T @ basis) ** 2).mean(axis=(1, 2))
+    return fit_line(np.log(scales), np.log(np.where(squares > 0, squares, np.nan)) / 2).slope
+
+
+def _segments(rows: Floats, scale: int) -> Floats:
+    return rows[:, : rows.shape[1] // scale * scale].reshape(len(rows), -1, scale)
 
 
 def sample_entropy(series: Floats, dimension: int, delay: int, tolerance: float) -> float:
@@ -81,4 +107,5 @@ def _call(name: str, series: Floats, **options: Any) -> float:
 
 def _standardised(series: Floats) -> Floats:
     # On a binary grid sums are exact, so the tests of nolds for a zero range or distance work.
-    return np.round((series - series.mean()) / series.std() / _GRID) * _GRID
+    centred = series - series.mean(axis=-1, keepdims=True)
+    return np.round(centred / series.std(axis=-1, keepdims=True) / _GRID) * _GRID

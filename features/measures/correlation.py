@@ -1,12 +1,14 @@
 """Correlation at the best lag: with another signal, and with itself for pitch."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from skabr.recordings.axis import Floats
 
 # A part with less than this share of the variance is silence or padding, and has no correlation.
 _SILENT = 1e-9
+_SAMPLES_AT_ONCE = 2**15
 
 
 def lagged_correlations(rows: Floats, reference: Floats, positions: Floats, lags: Floats) -> Floats:
@@ -56,10 +58,13 @@ def track_pitch(
         spread = squares[first + overlap] - squares[first] - total**2 / overlap
         means.append(total / overlap)
         spreads.append(np.where(spread > _SILENT * squares[-1], spread, np.nan))
-    products = np.empty((len(starts), len(lags)))
-    for column, lag in enumerate(lags):
-        running = _running(x[:-lag] * x[lag:])
-        products[:, column] = running[starts[:, 0] + window - lag] - running[starts[:, 0]]
+    later = sliding_window_view(np.append(x, np.zeros(lags[-1])), len(x))[lags[0] :]
+    products, at_once = np.empty((len(starts), len(lags))), max(1, _SAMPLES_AT_ONCE // len(x))
+    for part in (slice(lag, lag + at_once) for lag in range(0, len(lags), at_once)):
+        running = np.zeros((len(lags[part]), len(x) + 1))
+        np.cumsum(later[part] * x, axis=1, out=running[:, 1:])
+        each = np.arange(len(running))
+        products[:, part] = running[each, starts + overlap[part]] - running[each, starts]
     r = (products - overlap * means[0] * means[1]) / np.sqrt(spreads[0] * spreads[1])
     is_peak = (r[:, 1:-1] > r[:, :-2]) & (r[:, 1:-1] >= r[:, 2:])
     best = np.where(is_peak, (r * overlap)[:, 1:-1], -np.inf).argmax(axis=1) + 1

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from skabr.features.measures.compiled import kernel
+from skabr.features.measures.compiled import lean_kernel
 from skabr.features.measures.scaling import as_rows, polynomial_basis
 from skabr.recordings.axis import Floats
 from skabr.recordings.errors import InputError
@@ -141,37 +141,55 @@ def in_flat_runs(rows: Floats) -> NDArray[np.bool_]:
     return flat
 
 
-@kernel(fastmath=_VECTORISED, error_model="numpy")
 def _residual_variances(profiles: Floats, starts: NDArray[np.int64], basis: Floats) -> Floats:
     """The mean square of each segment once the orthonormal rows of ``basis`` are taken out."""
+    squares = np.empty((len(profiles), len(starts)))
+    if len(basis) == 2:
+        _about_lines(profiles, starts, basis[1], squares)
+    else:
+        _about_any(profiles, starts, basis, squares, np.empty(basis.shape[1]))
+    return squares
+
+
+@lean_kernel(fastmath=_VECTORISED)
+def _about_lines(
+    profiles: Floats, starts: NDArray[np.int64], ramp: Floats, squares: Floats
+) -> None:
+    """The usual straight line, in two passes in place of six."""
+    scale = np.uint64(len(ramp))
+    for row in range(len(profiles)):
+        for place in range(len(starts)):
+            start, level, slope, total = np.uint64(starts[place]), 0.0, 0.0, 0.0
+            for i in range(scale):
+                level += profiles[row, start + i]
+                slope += profiles[row, start + i] * ramp[i]
+            level /= scale
+            for i in range(scale):
+                gap = profiles[row, start + i] - level - slope * ramp[i]
+                total += gap * gap
+            squares[row, place] = total / scale
+
+
+@lean_kernel(fastmath=_VECTORISED)
+def _about_any(
+    profiles: Floats, starts: NDArray[np.int64], basis: Floats, squares: Floats, rest: Floats
+) -> None:
     n_terms, scale = basis.shape
-    squares, rest = np.empty((len(profiles), len(starts))), np.empty(scale)
     for row in range(len(profiles)):
         for place in range(len(starts)):
             segment = profiles[row, starts[place] : starts[place] + scale]
             total = 0.0
-            if n_terms == 2:  # the usual straight line, in two passes in place of six
-                level = slope = 0.0
+            for i in range(scale):
+                rest[i] = segment[i]
+            for term in range(n_terms):
+                weight = 0.0
                 for i in range(scale):
-                    level += segment[i]
-                    slope += segment[i] * basis[1, i]
-                level /= scale
+                    weight += rest[i] * basis[term, i]
                 for i in range(scale):
-                    gap = segment[i] - level - slope * basis[1, i]
-                    total += gap * gap
-            else:
-                for i in range(scale):
-                    rest[i] = segment[i]
-                for term in range(n_terms):
-                    weight = 0.0
-                    for i in range(scale):
-                        weight += rest[i] * basis[term, i]
-                    for i in range(scale):
-                        rest[i] -= weight * basis[term, i]
-                for i in range(scale):
-                    total += rest[i] * rest[i]
+                    rest[i] -= weight * basis[term, i]
+            for i in range(scale):
+                total += rest[i] * rest[i]
             squares[row, place] = total / scale
-    return squares
 
 
 def _power_means(
@@ -193,7 +211,8 @@ def _power_means(
         gaps -= np.repeat(tops, np.diff(edges), axis=1)
         powers = kept.astype(np.float64)
         for step, columns in _even_steps(sign * q):
-            sums = _running_power_sums(powers, np.exp(step * gaps), edges, len(columns))
+            sums = np.empty((len(powers), len(columns), len(edges) - 1))
+            _running_power_sums(powers, np.exp(step * gaps), edges, sums)
             means[:, columns] = (
                 sign * tops[:, None] + np.log(sums / counts[:, None]) / q[columns, None]
             )
@@ -214,23 +233,21 @@ def _even_steps(q: Floats) -> list[tuple[float, list[int]]]:
     return runs
 
 
-@kernel(fastmath=_VECTORISED)
+@lean_kernel(fastmath=_VECTORISED)
 def _running_power_sums(
-    powers: Floats, ratios: Floats, edges: NDArray[np.int64], n_steps: int
-) -> Floats:
+    powers: Floats, ratios: Floats, edges: NDArray[np.int64], sums: Floats
+) -> None:
     """Multiply ``powers`` by ``ratios`` in place, step after step, and sum them by scale.
 
     For evenly spaced q this takes one multiplication in place of each exponential.
     """
-    sums = np.empty((len(powers), n_steps, len(edges) - 1))
     for row in range(len(powers)):
         for column in range(len(edges) - 1):
             first, last = edges[column], edges[column + 1]
             power, ratio = powers[row, first:last], ratios[row, first:last]
-            for step in range(n_steps):
+            for step in range(sums.shape[1]):
                 total = 0.0
                 for i in range(last - first):
                     power[i] *= ratio[i]
                     total += power[i]
                 sums[row, step, column] = total
-    return sums

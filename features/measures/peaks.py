@@ -7,7 +7,7 @@ away from it, on the side where it falls less, within a given reach and before p
 import numpy as np
 from numpy.typing import NDArray
 
-from skabr.features.measures.compiled import kernel
+from skabr.features.measures.compiled import kernel_part, lean_kernel
 from skabr.recordings.axis import Floats
 
 Ints = NDArray[np.int64]
@@ -21,13 +21,17 @@ def smooth_coarsely(rows: Floats, n_samples: int, block: int, sigma: float) -> F
     remaining = np.sqrt(max(sigma**2 - (1 - block**-2.0) / 12, 1e-6))
     half = int(3 * remaining + 0.5)
     taps = np.exp(-0.5 * (np.arange(-half, half + 1) / remaining) ** 2)
-    return _filter_blocks(rows, n_samples // block, block, taps / (taps.sum() * block))
+    smooth, sums = (
+        np.empty((len(rows), n_samples // block)),
+        np.empty(n_samples // block + 2 * half),
+    )
+    _filter_blocks(rows, block, taps / (taps.sum() * block), smooth, sums)
+    return smooth
 
 
-@kernel()
-def _filter_blocks(rows: Floats, n_blocks: int, block: int, taps: Floats) -> Floats:
-    half = len(taps) // 2
-    smooth, sums = np.empty((len(rows), n_blocks)), np.empty(n_blocks + 2 * half)
+@lean_kernel()
+def _filter_blocks(rows: Floats, block: int, taps: Floats, smooth: Floats, sums: Floats) -> None:
+    half, n_blocks = len(taps) // 2, smooth.shape[1]
     inner = sums[half:]
     for row in range(len(rows)):
         source, target = rows[row], smooth[row]
@@ -43,10 +47,9 @@ def _filter_blocks(rows: Floats, n_blocks: int, block: int, taps: Floats) -> Flo
             shifted, tap = sums[offset:], taps[offset]
             for i in range(n_blocks):
                 target[i] += tap * shifted[i]
-    return smooth
 
 
-@kernel()
+@lean_kernel()
 def _extrema(
     x: Floats, first: int, last: int, sign: float, before: int, after: int, found: Floats
 ) -> int:
@@ -75,7 +78,7 @@ def _extrema(
     return count
 
 
-@kernel()
+@kernel_part()
 def _best(found: Floats, count: int, centre: float, tolerance: float, after: float) -> tuple:
     """The candidate later than ``after`` with the most prominence weighted by nearness."""
     best, best_score = -1, 0.0
@@ -87,7 +90,6 @@ def _best(found: Floats, count: int, centre: float, tolerance: float, after: flo
     return best, best_score
 
 
-@kernel()
 def locate_waves(
     rows: Floats,
     expected: Floats,
@@ -105,7 +107,23 @@ def locate_waves(
     n_waves = len(expected)
     positions, prominences = np.empty((len(rows), n_waves)), np.empty((len(rows), n_waves))
     found = np.empty((n_waves, int(shifts[-1] - shifts[0] + 2 * tolerance) + 4, 2))
-    counts = np.empty(n_waves, np.int64)
+    waves, room = (expected, signs, reaches), (found, np.empty(n_waves, np.int64))
+    _locate(rows, waves, shifts, float(tolerance), in_order, room, positions, prominences)
+    return positions, prominences
+
+
+@lean_kernel()
+def _locate(
+    rows: Floats,
+    waves: tuple[Floats, Floats, Ints],
+    shifts: Floats,
+    tolerance: float,
+    in_order: bool,
+    room: tuple[Floats, Ints],
+    positions: Floats,
+    prominences: Floats,
+) -> None:
+    (expected, signs, reaches), (found, counts), n_waves = waves, room, positions.shape[1]
     for row in range(len(rows)):
         for wave in range(n_waves):
             first = int(expected[wave] + shifts[0] - tolerance)
@@ -127,7 +145,6 @@ def locate_waves(
             prominences[row, wave] = found[wave, best, 1] if best >= 0 else 0.0
             if in_order and best >= 0:
                 previous = positions[row, wave]
-    return positions, prominences
 
 
 def prominent_waves(
@@ -152,20 +169,12 @@ def prominent_waves(
     return chosen[:, 0].copy(), chosen[:, 1].copy()
 
 
-@kernel()
 def values_at(rows: Floats, positions: Floats) -> Floats:
     """Each row at its own ``positions``, on the parabola through the three nearest samples."""
-    values = np.empty(positions.shape)
-    for row in range(len(rows)):
-        for column in range(positions.shape[1]):
-            position = positions[row, column]
-            if np.isnan(position):
-                values[row, column] = np.nan
-                continue
-            i = min(max(int(position + 0.5), 1), rows.shape[1] - 2)
-            left, middle, right, t = rows[row, i - 1], rows[row, i], rows[row, i + 1], position - i
-            values[row, column] = middle + t * (right - left + t * (left - 2 * middle + right)) / 2
-    return values
+    i = np.clip((np.nan_to_num(positions) + 0.5).astype(np.intp), 1, rows.shape[1] - 2)
+    at, t = i + rows.shape[1] * np.arange(len(rows))[:, None], positions - i
+    left, middle, right = rows.take(at - 1), rows.take(at), rows.take(at + 1)
+    return np.asarray(middle + t * (right - left + t * (left - 2 * middle + right)) / 2)
 
 
 def area_above_end(rows: Floats, starts: Floats, stops: Floats) -> Floats:

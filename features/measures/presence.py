@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, special
 
-from skabr.features.measures.compiled import kernel
+from skabr.features.measures.compiled import lean_kernel
 from skabr.recordings.axis import Floats
 
 Spectra = NDArray[np.complex128]
@@ -21,19 +21,23 @@ _MARK_SAMPLES = 64
 _MARK_TOLERANCE = 1e-7  # survives single precision
 
 
-@kernel()
 def coarse_changes(rows: Floats, n_blocks: int, block: int, lag: int) -> Floats:
     """The change over ``lag`` blocks in the sums of ``block`` samples."""
-    changes, sums = np.empty((len(rows), n_blocks - lag)), np.empty(n_blocks)
-    for row in range(len(rows)):
-        sums[:] = 0.0
-        for offset in range(block):
-            shifted = rows[row, offset:]
-            for i in range(n_blocks):
-                sums[i] += shifted[np.uint64(i * block)]
-        for i in range(n_blocks - lag):
-            changes[row, i] = sums[i + lag] - sums[i]
+    changes = np.empty((len(rows), n_blocks - lag))
+    _fill_changes(rows, block, lag, changes, np.empty(n_blocks))
     return changes
+
+
+@lean_kernel()
+def _fill_changes(rows: Floats, block: int, lag: int, changes: Floats, sums: Floats) -> None:
+    for row in range(len(rows)):
+        for i in range(len(sums)):
+            total, at, left = 0.0, np.uint64(i * block), block
+            while left:
+                total, at, left = total + rows[row, at], at + np.uint64(1), left - 1
+            sums[i] = total
+        for i in range(changes.shape[1]):
+            changes[row, i] = sums[np.uint64(i + lag)] - sums[i]
 
 
 def match_p(
@@ -67,7 +71,6 @@ def match_p(
     return np.asarray(np.minimum(special.ndtr(-z) + np.ptp(shifts) * rate, 1.0))
 
 
-@kernel()
 def _weighted_cross_spectra(
     spectra: Spectra, template: Spectra, own_shares: Floats, gains: Floats, half: int
 ) -> tuple[Spectra, Floats, Floats]:
@@ -76,23 +79,17 @@ def _weighted_cross_spectra(
     Each is divided by the row's RMS over ``half`` bins either way. Dividing by the power is best
     in theory, but raises leakage, whose phases are not independent, in bands that were filtered.
     """
-    n_rows, n_bins = spectra.shape
-    cross, running = np.zeros((n_rows, n_bins), np.complex128), np.zeros(n_bins + 1)
-    total, moment = np.full(n_rows, _TINY), np.zeros(n_rows)
-    for row in range(n_rows):
-        x = spectra[row]
-        for k in range(n_bins):
-            running[k + 1] = running[k] + x[k].real ** 2 + x[k].imag ** 2
-        floor = _FLOOR * running[n_bins] / n_bins + _TINY
-        for k in range(n_bins):
-            low, high = max(k - half, 0), min(k + half + 1, n_bins)
-            weight = gains[k] / np.sqrt((running[high] - running[low]) / (high - low) + floor)
-            value = weight * x[k] * (template[k] - own_shares[row] * x[k]).conjugate()
-            energy = value.real**2 + value.imag**2
-            cross[row, k] = value
-            total[row] += energy
-            moment[row] += energy * (k + 1) ** 2
-    return cross, total, moment
+    powers, n_bins = spectra.real**2 + spectra.imag**2, spectra.shape[1]
+    running, k = np.zeros((len(powers), n_bins + 1)), np.arange(n_bins)
+    np.cumsum(powers, axis=1, out=running[:, 1:])
+    low, high = np.maximum(k - half, 0), np.minimum(k + half + 1, n_bins)
+    floor = _FLOOR * running[:, -1:] / n_bins + _TINY
+    weights = gains / np.sqrt((running.take(high, 1) - running.take(low, 1)) / (high - low) + floor)
+    cross = spectra * template.conjugate()
+    cross.real -= own_shares[:, None] * powers
+    cross *= weights
+    energies = cross.real**2 + cross.imag**2
+    return cross, energies.sum(axis=1) + _TINY, energies @ (k + 1.0) ** 2
 
 
 def growth_p(before: Floats, after: Floats, max_lag: int) -> Floats:
@@ -127,17 +124,10 @@ def trough_p(changes: Floats, lag: int, max_lag: int) -> Floats:
     return np.asarray(special.ndtr(-skewness / np.sqrt(variance)))
 
 
-@kernel(fastmath={"reassoc"})
 def _lagged_products(rows: Floats, max_lag: int) -> Floats:
-    products = np.empty((len(rows), max_lag + 1))
-    for row in range(len(rows)):
-        x = rows[row]
-        for lag in range(max_lag + 1):
-            later, product = x[lag:], 0.0
-            for i in range(len(later)):
-                product += x[i] * later[i]
-            products[row, lag] = product
-    return products
+    n = rows.shape[1]
+    lags = range(max_lag + 1)
+    return np.column_stack([np.vecdot(rows[:, : max(n - lag, 0)], rows[:, lag:]) for lag in lags])
 
 
 def joint_p(major: Floats, minor: Floats) -> Floats:

@@ -11,6 +11,7 @@ from skabr.features.complexity import (
     LyapunovExponent,
     SampleEntropy,
 )
+from skabr.features.measures.complexity import dfa_exponents, rescaled_range_exponents
 from skabr.features.measures.libraries import import_quietly
 from skabr.features.measures.multifractal import mfdfa
 from skabr.recordings.errors import DataWarning, InputError
@@ -140,3 +141,16 @@ def test_a_library_that_warns_on_import_is_kept_quiet(tmp_path, monkeypatch):
     (tmp_path / "noisy_library.py").write_text("import warnings\nwarnings.warn('old')\nvalue = 3")
     monkeypatch.syspath_prepend(tmp_path)
     assert import_quietly("noisy_library").value == 3
+
+
+def test_the_hurst_exponents_of_a_batch_are_those_of_nolds():
+    nolds, scales = import_quietly("nolds"), np.array([8, 21, 64, 400])
+    rows = np.random.default_rng(0).normal(size=(3, 1700)).cumsum(axis=1)
+    rows[1, :100] = rows[1, 100]
+    rows = np.round(rows * 64)
+    for corrected in (False, True):
+        theirs = [nolds.hurst_rs(x, scales, fit="poly", corrected=corrected) for x in rows]
+        assert rescaled_range_exponents(rows, scales, corrected) == pytest.approx(theirs, abs=1e-8)
+    for order in (1, 3):
+        theirs = [nolds.dfa(x, scales, False, order, fit_exp="poly") for x in rows]
+        assert dfa_exponents(rows, scales, order) == pytest.approx(theirs, abs=1e-8)
