@@ -61,7 +61,7 @@ def simulated(rng):
         for name, rows in simulated_noises(np.arange(-5 * before, 5 * after) / 5, rng, N_ROWS):
             table[name, f"-{before} to {after} ms"] = by_baseline(rows) | by_repeats(rows)
     show("False alarms, simulated noise", table)
-    noises = simulated_noises(np.arange(200) / 5, rng, 32 * 1000)
+    noises = simulated_noises(np.arange(200) / 5, np.random.default_rng(1), 32 * 1000)
     show("The same, 1000 runs of 32 sweeps", {name: {"%": by_sweeps(x)} for name, x in noises})
 
 

@@ -26,7 +26,7 @@ from skabr.recordings import DataWarning, read
 from skabr.recordings.simulator import simulate
 
 DIMENSION, DELAY, WINDOW, STEP, RATE = 5, 39, 420, 42, 0.1
-N_TURNS = 15
+N_TURNS = 9
 PYUNICORN_MEASURES = (
     *("determinism", "recurrence_rate", "average_diaglength", "max_diaglength", "diag_entropy"),
     *("laminarity", "trapping_time", "max_vertlength", "mean_recurrence_time"),

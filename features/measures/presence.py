@@ -3,6 +3,8 @@
 All work on changes over a short lag, which offsets and slow drift hardly affect.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, special
@@ -32,10 +34,10 @@ def coarse_changes(rows: Floats, n_blocks: int, block: int, lag: int) -> Floats:
 def _fill_changes(rows: Floats, block: int, lag: int, changes: Floats, sums: Floats) -> None:
     for row in range(len(rows)):
         for i in range(len(sums)):
-            total, at, left = 0.0, np.uint64(i * block), block
-            while left:
-                total, at, left = total + rows[row, at], at + np.uint64(1), left - 1
-            sums[i] = total
+            sums[i] = 0.0
+        for offset in range(block):
+            for i in range(len(sums)):
+                sums[i] += rows[row, np.uint64(i * block + offset)]
         for i in range(changes.shape[1]):
             changes[row, i] = sums[np.uint64(i + lag)] - sums[i]
 
@@ -79,17 +81,35 @@ def _weighted_cross_spectra(
     Each is divided by the row's RMS over ``half`` bins either way. Dividing by the power is best
     in theory, but raises leakage, whose phases are not independent, in bands that were filtered.
     """
-    powers, n_bins = spectra.real**2 + spectra.imag**2, spectra.shape[1]
-    running, k = np.zeros((len(powers), n_bins + 1)), np.arange(n_bins)
-    np.cumsum(powers, axis=1, out=running[:, 1:])
-    low, high = np.maximum(k - half, 0), np.minimum(k + half + 1, n_bins)
-    floor = _FLOOR * running[:, -1:] / n_bins + _TINY
-    weights = gains / np.sqrt((running.take(high, 1) - running.take(low, 1)) / (high - low) + floor)
-    cross = spectra * template.conjugate()
-    cross.real -= own_shares[:, None] * powers
-    cross *= weights
-    energies = cross.real**2 + cross.imag**2
-    return cross, energies.sum(axis=1) + _TINY, energies @ (k + 1.0) ** 2
+    cross, sums = np.empty(spectra.shape, np.complex128), np.empty((2, len(spectra)))
+    inputs = np.ascontiguousarray(spectra), np.ascontiguousarray(template), own_shares, gains
+    _fill_cross_spectra(inputs, half, cross, sums, np.zeros(len(template) + 1))
+    return cross, sums[0], sums[1]
+
+
+@lean_kernel()
+def _fill_cross_spectra(
+    inputs: tuple[Spectra, Spectra, Floats, Floats],
+    half: int,
+    cross: Spectra,
+    sums: Floats,
+    running: Floats,
+) -> None:
+    (spectra, template, own_shares, gains), n_bins = inputs, cross.shape[1]
+    for row in range(len(spectra)):
+        x, total, moment = spectra[row], _TINY, 0.0
+        for k in range(n_bins):
+            running[k + 1] = running[k] + x[k].real * x[k].real + x[k].imag * x[k].imag
+        floor = _FLOOR * running[n_bins] / n_bins + _TINY
+        for k in range(n_bins):
+            low, high = k - half if k > half else 0, k + half + 1 if k + half < n_bins else n_bins
+            weight = gains[k] / math.sqrt((running[high] - running[low]) / (high - low) + floor)
+            other = template[k] - own_shares[row] * x[k]
+            value = weight * x[k] * complex(other.real, -other.imag)
+            energy = value.real * value.real + value.imag * value.imag
+            cross[row, k] = value
+            total, moment = total + energy, moment + energy * (k + 1) * (k + 1)
+        sums[0, row], sums[1, row] = total, moment
 
 
 def growth_p(before: Floats, after: Floats, max_lag: int) -> Floats:

@@ -129,7 +129,7 @@ def _mean_spectrum(rows: Floats, length: int) -> Floats:
     return np.asarray((fft.dct(rows[:, starts[:, None] + np.arange(length)]) ** 2).mean(axis=1))
 
 
-def _weights(powers: Floats, hz: Floats, spacing: float) -> Floats:
+def _weights(powers: Floats, hz: NDArray[np.floating], spacing: float) -> Floats:
     """Flatten the spectrum, which gives the most degrees of freedom, where responses can be."""
     smooth = ndimage.uniform_filter1d(powers, int(_SMOOTHING_HZ / spacing) | 1, axis=1)
     floor = _FLOOR * powers.mean(axis=1, keepdims=True)

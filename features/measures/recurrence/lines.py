@@ -109,7 +109,7 @@ def count_vertical(
 ) -> None:
     """Count the black vertical lines, and the white ones between them, of each length.
 
-    Each plot is flat. A row of ``gaps`` gets the total length and the number of the gaps between entries.
+    Each plot is flat. A row of ``gaps`` gets the sum and the number of the gaps between entries.
     """
     places, n_words = room[2], n // 64 + 1
     at_once = len(room[0]) // n_words
