@@ -3,11 +3,13 @@
 All work on changes over a short lag, which offsets and slow drift hardly affect.
 """
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, special
 
-from skabr.features.measures.compiled import kernel
+from skabr.features.measures.compiled import lean_kernel
 from skabr.recordings.axis import Floats
 
 Spectra = NDArray[np.complex128]
@@ -21,19 +23,23 @@ _MARK_SAMPLES = 64
 _MARK_TOLERANCE = 1e-7  # survives single precision
 
 
-@kernel()
 def coarse_changes(rows: Floats, n_blocks: int, block: int, lag: int) -> Floats:
     """The change over ``lag`` blocks in the sums of ``block`` samples."""
-    changes, sums = np.empty((len(rows), n_blocks - lag)), np.empty(n_blocks)
-    for row in range(len(rows)):
-        sums[:] = 0.0
-        for offset in range(block):
-            shifted = rows[row, offset:]
-            for i in range(n_blocks):
-                sums[i] += shifted[np.uint64(i * block)]
-        for i in range(n_blocks - lag):
-            changes[row, i] = sums[i + lag] - sums[i]
+    changes = np.empty((len(rows), n_blocks - lag))
+    _fill_changes(rows, block, lag, changes, np.empty(n_blocks))
     return changes
+
+
+@lean_kernel()
+def _fill_changes(rows: Floats, block: int, lag: int, changes: Floats, sums: Floats) -> None:
+    for row in range(len(rows)):
+        for i in range(len(sums)):
+            sums[i] = 0.0
+        for offset in range(block):
+            for i in range(len(sums)):
+                sums[i] += rows[row, np.uint64(i * block + offset)]
+        for i in range(changes.shape[1]):
+            changes[row, i] = sums[np.uint64(i + lag)] - sums[i]
 
 
 def match_p(
@@ -67,7 +73,6 @@ def match_p(
     return np.asarray(np.minimum(special.ndtr(-z) + np.ptp(shifts) * rate, 1.0))
 
 
-@kernel()
 def _weighted_cross_spectra(
     spectra: Spectra, template: Spectra, own_shares: Floats, gains: Floats, half: int
 ) -> tuple[Spectra, Floats, Floats]:
@@ -76,23 +81,35 @@ def _weighted_cross_spectra(
     Each is divided by the row's RMS over ``half`` bins either way. Dividing by the power is best
     in theory, but raises leakage, whose phases are not independent, in bands that were filtered.
     """
-    n_rows, n_bins = spectra.shape
-    cross, running = np.zeros((n_rows, n_bins), np.complex128), np.zeros(n_bins + 1)
-    total, moment = np.full(n_rows, _TINY), np.zeros(n_rows)
-    for row in range(n_rows):
-        x = spectra[row]
+    cross, sums = np.empty(spectra.shape, np.complex128), np.empty((2, len(spectra)))
+    inputs = np.ascontiguousarray(spectra), np.ascontiguousarray(template), own_shares, gains
+    _fill_cross_spectra(inputs, half, cross, sums, np.zeros(len(template) + 1))
+    return cross, sums[0], sums[1]
+
+
+@lean_kernel()
+def _fill_cross_spectra(
+    inputs: tuple[Spectra, Spectra, Floats, Floats],
+    half: int,
+    cross: Spectra,
+    sums: Floats,
+    running: Floats,
+) -> None:
+    (spectra, template, own_shares, gains), n_bins = inputs, cross.shape[1]
+    for row in range(len(spectra)):
+        x, total, moment = spectra[row], _TINY, 0.0
         for k in range(n_bins):
-            running[k + 1] = running[k] + x[k].real ** 2 + x[k].imag ** 2
+            running[k + 1] = running[k] + x[k].real * x[k].real + x[k].imag * x[k].imag
         floor = _FLOOR * running[n_bins] / n_bins + _TINY
         for k in range(n_bins):
-            low, high = max(k - half, 0), min(k + half + 1, n_bins)
-            weight = gains[k] / np.sqrt((running[high] - running[low]) / (high - low) + floor)
-            value = weight * x[k] * (template[k] - own_shares[row] * x[k]).conjugate()
-            energy = value.real**2 + value.imag**2
+            low, high = k - half if k > half else 0, k + half + 1 if k + half < n_bins else n_bins
+            weight = gains[k] / math.sqrt((running[high] - running[low]) / (high - low) + floor)
+            other = template[k] - own_shares[row] * x[k]
+            value = weight * x[k] * complex(other.real, -other.imag)
+            energy = value.real * value.real + value.imag * value.imag
             cross[row, k] = value
-            total[row] += energy
-            moment[row] += energy * (k + 1) ** 2
-    return cross, total, moment
+            total, moment = total + energy, moment + energy * (k + 1) * (k + 1)
+        sums[0, row], sums[1, row] = total, moment
 
 
 def growth_p(before: Floats, after: Floats, max_lag: int) -> Floats:
@@ -127,17 +144,10 @@ def trough_p(changes: Floats, lag: int, max_lag: int) -> Floats:
     return np.asarray(special.ndtr(-skewness / np.sqrt(variance)))
 
 
-@kernel(fastmath={"reassoc"})
 def _lagged_products(rows: Floats, max_lag: int) -> Floats:
-    products = np.empty((len(rows), max_lag + 1))
-    for row in range(len(rows)):
-        x = rows[row]
-        for lag in range(max_lag + 1):
-            later, product = x[lag:], 0.0
-            for i in range(len(later)):
-                product += x[i] * later[i]
-            products[row, lag] = product
-    return products
+    n = rows.shape[1]
+    lags = range(max_lag + 1)
+    return np.column_stack([np.vecdot(rows[:, : max(n - lag, 0)], rows[:, lag:]) for lag in lags])
 
 
 def joint_p(major: Floats, minor: Floats) -> Floats:
