@@ -3,8 +3,10 @@
 Run: python benchmarks/group_nulls.py [cohorts of each kind, 200] [jobs, 1] [kinds, all]
 
 Every cohort is simulated afresh: 28 people at 5 kHz, with an age, a sex and a count of sweeps that
-are unrelated to the group unless its kind says otherwise. Each is a whole study of `linear`,
-`nonlinear` and `auto`, with five folds, one repeat and 49 permutations.
+are unrelated to the group unless its kind says otherwise. Each is a study with five folds, one
+repeat and 20 permutations, of `nonlinear`, `delay_size` and `auto`; power is that of `linear`,
+`nonlinear` and `auto`. A cohort of a kind in CAUGHT is not classified once a check of its data has
+failed.
 """
 
 import sys
@@ -23,14 +25,16 @@ N, SFREQ, ALPHA = 28, 5000, 0.05
 PATIENT = np.arange(N) < N // 2
 SETTINGS = {
     "target": "group",
-    "only": ["linear", "nonlinear", "auto"],
+    "only": ["nonlinear", "delay_size", "auto"],
     "cv.repeats": 1,
-    "permutations": 49,
-    "analyses.recurrence.permutations": 199,
+    "permutations": 20,
+    "analyses.recurrence.permutations": 99,
     "importance": False,
     "time_course": False,
     "jobs": 1,
 }
+POWER = {"only": ["linear", "nonlinear", "auto"], "analyses": {}, "prestimulus": False}
+CAUGHT = ("site", "mostly-site", "noisier", "ears", "renamed", "renamed-short")
 
 
 def people(rng, effect=0, n_sweeps=6000, **columns):
@@ -54,20 +58,20 @@ def delayed_by(data, delays_ms):
     return Recordings.from_array(values, SFREQ, data.axis.start_ms, data.meta)
 
 
-def syllables(rng, effect, n_subjects):
+def syllables(rng, effect, n_subjects, stop_ms=70):
     """Responses to /ba/ and /da/; with no effect, two recordings of each person."""
     seed = int(rng.integers(2**31))
     data = simulate("syllables", n_subjects=n_subjects, effect=effect, sfreq=SFREQ, seed=seed)
     data = data.select(data.meta["syllable"] != "ga")
-    return Recordings(Crop(None, 70).fit_transform(data.waveforms), data.meta)
+    return Recordings(Crop(None, stop_ms).fit_transform(data.waveforms), data.meta)
 
 
 def leak(rng):
     marks = {
         f"latency_{w}": 7.0 * n + 0.2 * rng.binomial(1, 0.1, N) for n, w in enumerate("VACDEFO", 1)
     }
-    forest = {"forest": {"n_estimators": 10}}
-    settings = {"confounds": ["age"], "only": ["marked"], "classifier": forest, "permutations": 24}
+    forest = {"forest": {"n_estimators": 8}}
+    settings = {"confounds": ["age"], "only": ["marked"], "classifier": forest, "analyses": {}}
     return people(rng, age=rng.normal(25 + 10 * PATIENT, 3), **marks), settings
 
 
@@ -77,20 +81,24 @@ def site(rng, share=1.0):
     return Recordings(data.waveforms.mul(1 + at_b, axis=0), data.meta), {}
 
 
-def aged(rng, effect=0, gap=6):
-    age = rng.normal(27 + gap * PATIENT, 6)
-    data = delayed_by(people(rng, effect, age=age), 0.05 * (age - 30))
+def aged(rng):
+    age = rng.normal(27 + 6 * PATIENT, 6)
+    data = delayed_by(people(rng, age=age), 0.05 * (age - 30))
     return data, {"confounds": ["age"]}
 
 
-def mixed(rng, effect=0):
-    data = syllables(rng, effect, N)
+def mixed(rng):
+    """The syllables differ, and the groups do not."""
+    data = syllables(rng, 1, N)
     groups = np.where(PATIENT.repeat(2), "PDS ", "fluent ") + data.meta["syllable"]
-    return Recordings(data.waveforms, data.meta.drop(columns="syllable").assign(group=groups)), {}
+    return Recordings(data.waveforms, data.meta.drop(columns="syllable").assign(group=groups)), {
+        "analyses": {},
+        "prestimulus": False,
+    }
 
 
-def twice(rng, names, **settings):
-    data, person = syllables(rng, 0, N // 2), np.arange(N) // 2
+def twice(rng, names, stop_ms=70, **settings):
+    data, person = syllables(rng, 0, N // 2, stop_ms), np.arange(N) // 2
     meta = {"subject": names, "group": np.where(PATIENT, "PDS", "fluent"), "simulated": True}
     meta |= {"family": person} if settings else {}
     return Recordings(data.waveforms, pd.DataFrame(meta)), settings
@@ -98,30 +106,34 @@ def twice(rng, names, **settings):
 
 NUMBERED = [f"S{n:02}" for n in range(N)]
 KINDS = {
-    "clean": lambda rng: (people(rng), {}),
-    "effect": lambda rng: (people(rng, effect=1), {}),
-    "leak": leak,
     "site": site,
-    "mostly-site": lambda rng: site(rng, 0.75),
     "noisier": lambda rng: (people(rng, n_sweeps=2000), {}),
+    "ears": lambda rng: twice(rng, [f"S{n // 2:02}_{'LR'[n % 2]}" for n in range(N)]),
+    # With 49 permutations, the pre-stimulus control is judged as in a default study.
+    "clean": lambda rng: (people(rng), {"permutations": 49}),
+    "leak": leak,
     "age": aged,
     "mixed": mixed,
-    "mixed-syllables": lambda rng: mixed(rng, effect=1),
-    "ears": lambda rng: twice(rng, [f"S{n // 2:02}_{'LR'[n % 2]}" for n in range(N)]),
-    "renamed": lambda rng: twice(rng, NUMBERED),
+    "effect": lambda rng: (people(rng, effect=1), POWER),
     "together": lambda rng: twice(rng, NUMBERED, together="family"),
-    "effect-age": lambda rng: aged(rng, effect=1, gap=0),
+    "renamed": lambda rng: twice(rng, NUMBERED, stop_ms=None),
+    "mostly-site": lambda rng: site(rng, 0.75),
+    "renamed-short": lambda rng: twice(rng, NUMBERED),
 }
 
 
 def one_study(kind, seed):
     data, settings = KINDS[kind](np.random.default_rng([seed, *kind.encode()]))
-    with threadpool_limits(1), cached_features():
+    with cached_features():
+        if kind in CAUGHT:
+            checks_only = {"target": "group", "pipelines": [], "analyses": {}}
+            if len(cautions := conduct(load_study("classify", checks_only), data, {}).cautions):
+                return {"caution": True} | {f"caution: {name}": True for name in cautions["kind"]}
         outcome = conduct(load_study("classify", SETTINGS | settings), data, {})
     found = outcome.classification
-    top = found.between_groups.iloc[0] if kind == "mixed-syllables" else found.headline
+    top = found.between_groups.iloc[0] if kind == "mixed" else found.headline
     claims = {"score": top.p_corrected < ALPHA}
-    if kind != "mixed-syllables":  # whose classes do differ, by syllable
+    if kind != "mixed":  # whose classes do differ, by syllable
         tables = {"features": found.feature_tests}
         tables |= {each.tests["analysis"].iloc[0]: each.tests for each in outcome.findings}
         for name, tests in tables.items():
@@ -141,7 +153,9 @@ def one_study(kind, seed):
 def main(n_cohorts=200, n_jobs=1, *kinds):
     for kind in kinds or KINDS:
         tasks = (delayed(one_study)(kind, seed) for seed in range(int(n_cohorts)))
-        table = pd.DataFrame(Parallel(int(n_jobs))(tasks)).astype(float).fillna(0)
+        with threadpool_limits(1):
+            table = pd.DataFrame(Parallel(int(n_jobs))(tasks)).astype(float)
+        table = table.fillna({name: 0 for name in table if "caution" in name})
         shares = "; ".join(f"{name} {share:.3f}" for name, share in table.mean().items())
         print(f"{kind}, {n_cohorts} simulated cohorts: {shares}", flush=True)
 

@@ -1,7 +1,7 @@
 """Cross-recurrence of a response with the template of each class."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -136,11 +136,30 @@ class CrossRecurrence(StretchTransformer):
 
     def _fit_transform(self, values: Floats, y: Any, groups: Any = None) -> Floats:
         self._check_parameters()
-        self.classes_, labels = np.unique(y, return_inverse=True)
+        return self._learn(*self._training_rows(values, groups), y)
+
+    def _for_shuffles(
+        self, train: Floats, test: Floats, groups: Any
+    ) -> Callable[[Any], tuple[Floats, Floats]]:
+        """What gives both sides' features for a set of labels, sharing all that needs none."""
+        self._check_parameters()
+        known, new = self._training_rows(train, groups), self._standardised(test)
+        return lambda y: (self._learn(*known, y), self._compare(*new))
+
+    def _training_rows(
+        self, values: Floats, groups: Any
+    ) -> tuple[Singles, NDArray[np.bool_], Ints]:
         rows, usable = self._standardised(values)
         if not usable.any():
             raise InputError("CrossRecurrence: every response is flat. Check the recordings.")
-        subjects = _number_subjects(rows, None if groups is None else np.asarray(groups)[usable])
+        return (
+            rows,
+            usable,
+            _number_subjects(rows, None if groups is None else np.asarray(groups)[usable]),
+        )
+
+    def _learn(self, rows: Singles, usable: NDArray[np.bool_], subjects: Ints, y: Any) -> Floats:
+        self.classes_, labels = np.unique(y, return_inverse=True)
         templates, which = _templates(rows, labels[usable], len(self.classes_), subjects)
         n_versions = min(_TEMPLATES_KEPT, len(which))
         self.templates_ = templates[which[np.arange(n_versions) * len(which) // n_versions]]
@@ -153,7 +172,9 @@ class CrossRecurrence(StretchTransformer):
         return self._features(rows, usable, templates, which[subjects, None])
 
     def _transform(self, values: Floats) -> Floats:
-        rows, usable = self._standardised(values)
+        return self._compare(*self._standardised(values))
+
+    def _compare(self, rows: Singles, usable: NDArray[np.bool_]) -> Floats:
         templates = self.templates_.reshape(-1, rows.shape[1])
         which = np.arange(len(templates)).reshape(self.templates_.shape[:2])
         return self._features(rows, usable, templates, np.tile(which, (len(rows), 1, 1)))

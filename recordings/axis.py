@@ -53,6 +53,8 @@ class Axis:
 
     def span(self, start_ms: float | None, stop_ms: float | None) -> slice:
         """The samples from ``start_ms`` to ``stop_ms``, both included; ``None`` is an open end."""
+        if start_ms is None and stop_ms is None:
+            return slice(0, self.n_samples)
         times, slack = self.times, 1e-3 * self.period_ms
         first = 0 if start_ms is None else int(np.searchsorted(times, start_ms - slack))
         last = len(times) if stop_ms is None else int(np.searchsorted(times, stop_ms + slack))
@@ -76,7 +78,9 @@ class Axis:
 
 def axis_from_times(times_ms: Iterable[float]) -> Axis:
     """Fit an axis to all the times, so that rounded labels do not distort the rate."""
-    times = np.asarray(list(times_ms), dtype=float)
+    times = np.asarray(
+        times_ms if isinstance(times_ms, np.ndarray) else list(times_ms), dtype=float
+    )
     if times.size < 2 or not np.isfinite(times).all():
         raise InputError("A time axis needs at least two finite times, in milliseconds.")
     index = np.arange(times.size)

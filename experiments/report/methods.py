@@ -68,6 +68,7 @@ _STEPS = {
     "DelayAndSize": "delay and size against the training average, by a matched filter",
     "ridge": "ridge regression, its penalty chosen by leaving out each training subject",
     "kernel": "kernel ridge regression, its penalty chosen by leaving out each training subject",
+    "ResponsePresence": "the presence of a response and its signal-to-noise ratio",
     "lda": "linear discriminant analysis with shrinkage (Ledoit and Wolf, 2004)",
     "logistic": "logistic regression",
     "svm": "a support vector machine",

@@ -158,7 +158,7 @@ def _prepare(
         prepared,
         check_quality(data),
         recipe.modelled(data),
-        candidates=[*recipe.pipelines],
+        candidates=plans.main.candidates if plans else [],
     )
     outcome.own_pipelines = {name: own[name] for name in recipe.pipelines if name in own}
     _check_data(recipe, outcome)

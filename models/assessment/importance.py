@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import sparse, stats
 from scipy.cluster import hierarchy
 from sklearn.base import OneToOneFeatureMixin
 
@@ -35,6 +35,7 @@ COLUMNS = [
     *("accuracy_drop", "selected_share", "n_features", "start_ms", "stop_ms", "family"),
 ]
 _DONORS_A_CLASS = 4
+_MOST_CELLS = 500_000  # scored at once
 _CLUSTER_CORRELATION = 0.5
 _MAX_CLUSTERED = 5000  # the correlations of more would take gigabytes
 
@@ -138,17 +139,18 @@ def _fold_drops(plan: Plan, item: tuple[str, tuple[int, int], dict[str, str]]) -
         selected = given.step.get_support()
         place = np.where(selected, np.cumsum(selected) - 1, -1)
     groups = _groups(plan, offered, clusters)
-    replaced = _replacer(score, given, _donors(fold, target.coarse(labels)), linear=plain.is_linear)
+    donors = given.train[_donors(fold, target.coarse(labels))]
     offsets = plain.offsets(fold, labels[None])
 
     def quality(scores: Floats) -> Floats:
-        return target.row_merits(scores + offsets, calibration, truth).mean(axis=1)
+        return target.row_merits(scores + offsets, calibration, truth).mean(axis=-2)
 
-    intact = quality(score(given.test)[None])
-    drops = np.tile(0 * intact, (len(groups), 1, 1))
-    for index, columns in enumerate(groups.values()):
-        if (used := place[columns][place[columns] >= 0]).size:
-            drops[index] = intact - quality(replaced(used))
+    if not groups:
+        groups = {("family", "features", None, None, None): np.arange(offered.train.shape[1])}
+    used = [place[columns][place[columns] >= 0] for columns in groups.values()]
+    replaced = (_by_weights if plain.is_linear else _by_rescoring)(score, given.test, donors, used)
+    drops = quality(score(given.test)[None]) - quality(replaced).swapaxes(0, 1)
+    drops[[not len(columns) for columns in used]] *= 0
     return {
         "items": np.array(json.dumps(list(groups))),
         "drops": drops,
@@ -164,22 +166,36 @@ def _donors(fold: Fold, labels: Ints) -> Ints:
     return np.concatenate([np.resize(each, _DONORS_A_CLASS) for each in rows])
 
 
-def _replacer(
-    score: Callable[[Floats], Floats], given: Output, donors: Ints, *, linear: bool
-) -> Callable[[Ints], Floats]:
-    """What gives the test rows' scores, for each donor, with some columns from that donor."""
-    test, gifts = given.test, given.train[donors][:, None]
-    if linear and given.axis is None:  # the weights give the change, for thousands of features
-        weights = score(np.eye(test.shape[1])) - score(np.zeros_like(test[:1]))
-        intact = score(test)
-        return lambda used: intact + (gifts[..., used] - test[:, used]) @ weights[used]
+def _by_rescoring(
+    score: Callable[[Floats], Floats], test: Floats, donors: Floats, used: list[Ints]
+) -> Floats:
+    """The test rows' scores for each set of columns and each donor of those columns."""
+    found, step = [], max(1, _MOST_CELLS // (len(donors) * test.size))
+    for first in range(0, len(used), step):
+        rows = np.tile(test, (len(used[first : first + step]), len(donors), 1, 1))
+        for own, columns in zip(rows, used[first : first + step], strict=True):
+            own[..., columns] = donors[:, None, columns]
+        found.append(score(rows.reshape(-1, test.shape[1])).reshape(*rows.shape[:3], -1))
+    return np.concatenate(found)
 
-    def rescored(used: Ints) -> Floats:
-        rows = np.tile(test, (len(donors), 1, 1))
-        rows[..., used] = gifts[..., used]
-        return score(rows.reshape(-1, test.shape[1])).reshape(len(donors), len(test), -1)
 
-    return rescored
+def _by_weights(
+    score: Callable[[Floats], Floats], test: Floats, donors: Floats, used: list[Ints]
+) -> Floats:
+    """The same for a linear model, whose weights give the change for thousands of features."""
+    width, ends = test.shape[1], np.cumsum([0, *map(len, used)])
+    units = (np.eye(min(256, width - first), width, first) for first in range(0, width, 256))
+    weights = np.vstack([score(rows) for rows in units]) - score(np.zeros((1, width)))
+    member = sparse.csr_array(
+        (np.ones(ends[-1]), np.concatenate(used), ends), (len(used), len(weights))
+    )
+    given, taken = (
+        (member @ (rows.T[..., None] * weights[:, None]).reshape(len(weights), -1)).reshape(
+            len(used), len(rows), -1
+        )
+        for rows in (donors, test)
+    )
+    return np.asarray(score(test) + given[:, :, None] - taken[:, None])
 
 
 def _summarise(plan: Plan, name: str, results: list[Arrays]) -> pd.DataFrame:

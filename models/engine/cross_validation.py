@@ -65,6 +65,7 @@ class Plan:
         self.axis, self.graph = data.axis, Graph(data, as_written=as_written)
         self.graph.one_row_each = len(set(self.subjects)) == len(data)
         self.procedures = {name: self._procedure(name, each) for name, each in pipelines.items()}
+        self.candidates = list(pipelines)
         self.confounds = data.meta[
             list(dict.fromkeys([*_confounds_of(pipelines.values()), *given]))
         ]
@@ -105,6 +106,10 @@ class Plan:
     def add_auto(self, candidates: Sequence[str], how: str = "blend") -> None:
         if how not in WAYS_OF_AUTO:
             raise InputError(f"auto is {how!r}. Give 'blend', 'choose' or False.")
+        if how == "blend" and "template" in candidates:
+            # It adds nothing to the templates, and its inner folds would double a study's time.
+            candidates = [name for name in candidates if name != "cross_recurrence"]
+        self.candidates = list(candidates)
         self.procedures[AUTO] = WAYS_OF_AUTO[how]([self.procedures[name] for name in candidates])
 
     def keep(self, names: Sequence[str]) -> None:

@@ -95,6 +95,16 @@ class Learnt(Node):
 
     def _compute(self, fold: Fold, labels: Ints) -> Output:
         given, step = self.parent.output(fold, labels), copy.copy(self.step)
+        if hasattr(step, "_for_shuffles") and not self.parent.uses_labels:
+            if (self.key, "shuffles") not in fold.memo:
+                step.axis_, subjects = given.axis, fold.subjects[fold.train]
+                fold.memo[self.key, "shuffles"] = (
+                    step,
+                    step._for_shuffles(given.train, given.test, subjects),
+                )
+            step, features = fold.memo[self.key, "shuffles"]
+            train, test = features(labels)
+            return Output(train, test, None, copy.copy(step), (given,))
         if hasattr(step, "_fit_transform"):  # it treats training rows differently
             step.axis_ = given.axis
             train = step._fit_transform(given.train, labels, fold.subjects[fold.train])
@@ -125,6 +135,8 @@ class Union(Node):
 
     def _compute(self, fold: Fold, labels: Ints) -> Output:
         parts = tuple(parent.output(fold, labels) for parent in self.parents.values())
+        if len(parts) == 1:
+            return Output(parts[0].train, parts[0].test, None, None, parts, tuple(self.parents))
         train, test = (np.concatenate([part[side] for part in parts], axis=1) for side in (0, 1))
         return Output(train, test, None, None, parts, tuple(self.parents))
 

@@ -26,6 +26,7 @@ from skabr.stats.permutation import Ints
 
 # Denoised templates differ about half as much as the plain means whose scores give the spread.
 _DENOISING = 2.0
+_MOST_AT_ONCE = 30_000  # frequencies times sets of labels, which bounds the memory
 
 
 class TemplateClassifier(ScoreClassifier):
@@ -91,7 +92,8 @@ class TemplateClassifier(ScoreClassifier):
         check_classification_targets(y)
         self.classes_, labels = np.unique(y, return_inverse=True)
         self.axis_, grid = axis, self._grid(axis)
-        found = self._learn(unit_spectra(values, grid), labels, len(self.classes_), grid)
+        learnt = self._learn(unit_spectra(values, grid), labels[None], len(self.classes_), grid)
+        found = Templates(*(each[0] for each in learnt))
         # Real and imaginary parts side by side: a model file holds plain floats.
         self.templates_ = found.spectra.view(np.float64)
         self.weights_, self.counts_, self.lags_ms_ = found[1:]
@@ -128,8 +130,9 @@ class TemplateClassifier(ScoreClassifier):
         """Test scores for each set of training labels, sharing all work that needs no labels."""
         grid = self._grid(axis)
         known, new = unit_spectra(train, grid), unit_spectra(test, grid)
-        scores = np.array(
-            [match(new, self._learn(known, y, n_classes, grid), grid) for y in labelings]
+        parts = np.array_split(labelings, -(-len(labelings) * known.shape[1] // _MOST_AT_ONCE))
+        scores = np.concatenate(
+            [match(new, self._learn(known, y, n_classes, grid), grid) for y in parts if len(y)]
         )
         if not self.shape_only:
             traits, gains = self._weigh(train, axis, labelings, n_classes)
@@ -174,7 +177,6 @@ class TemplateClassifier(ScoreClassifier):
         require_number(self, "high_hz", at_least=grid.frequencies[0])
         return grid
 
-    def _learn(self, spectra: Spectra, labels: Ints, n_classes: int, grid: Grid) -> Templates:
-        member = (labels == np.arange(n_classes)[:, None]).astype(float)
+    def _learn(self, spectra: Spectra, labelings: Ints, n_classes: int, grid: Grid) -> Templates:
         smoothing = self.smoothing_hz, self.smoothing_ms
-        return learn_templates(spectra, member, grid, self.n_alignments, *smoothing)
+        return learn_templates(spectra, labelings, n_classes, grid, self.n_alignments, *smoothing)
