@@ -10,7 +10,7 @@ from skabr.experiments.commands.options import Overwrite, require_free
 
 def simulate(
     cohort: Annotated[
-        str, typer.Argument(help="syllables, stuttering or multifractal.")
+        str, typer.Argument(help="syllables, stuttering, severity or multifractal.")
     ] = "syllables",
     out: Annotated[
         Path | None,

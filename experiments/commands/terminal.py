@@ -1,8 +1,10 @@
 """Progress bars and tables in the terminal. Users' text is never read as markup."""
 
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -16,10 +18,12 @@ from skabr.models.engine.parallel import Progress
 if TYPE_CHECKING:
     from skabr.experiments.results.reading import Results
 
+_QUIET_SECONDS = 10
+
 
 @contextmanager
 def progress_bars() -> Iterator[Progress]:
-    """A bar for each stage; in a log file, a line as each begins."""
+    """A bar for each stage; in a log file, a line as each begins, and now and then the time left."""
     console = Console(stderr=True)
     bars = progress.Progress(
         progress.TextColumn("{task.description}"),
@@ -30,6 +34,8 @@ def progress_bars() -> Iterator[Progress]:
         disable=not console.is_terminal,
     )
     tasks: dict[str, progress.TaskID] = {}
+    began: dict[str, tuple[float, int]] = {}
+    said = [time.monotonic()]
 
     def report(stage: str, done: int, total: int) -> None:
         if stage not in tasks and total:
@@ -38,6 +44,14 @@ def progress_bars() -> Iterator[Progress]:
                 print(f"{stage}...", file=sys.stderr)
         if total:
             bars.update(tasks[stage], completed=done)
+        now = time.monotonic()
+        start, first = began.setdefault(stage, (now, done))
+        if bars.disable and first < done < total and now - max(said[0], start) > _QUIET_SECONDS:
+            said[0], left = (
+                now,
+                timedelta(seconds=round((now - start) * (total - done) / (done - first))),
+            )
+            print(f"{stage}: {done / total:.0%}, about {left} left", file=sys.stderr)
 
     with bars:
         yield report

@@ -43,7 +43,7 @@ class Settings(BaseModel):
 
 
 class Simulation(Settings):
-    cohort: Literal["syllables", "stuttering", "multifractal"]
+    cohort: Literal["syllables", "stuttering", "severity", "multifractal"]
     n_subjects: int | None = None
     effect: float | None = None
     n_sweeps: int | None = None

@@ -215,20 +215,25 @@ def score_fold(plan: Plan, split: tuple[int, int]) -> Arrays:
 def score_shuffles(plan: Plan, item: tuple[Values, Split | None]) -> Arrays:
     """What one fold, or all, adds to the scores: a row a set of labels, a column a pipeline."""
     (labelings, only), target = item, plan.target
-    totals = np.zeros((len(labelings), len(plan.procedures)))
+    totals, procedures = np.zeros((len(labelings), len(plan.procedures))), plan.procedures.values()
     for splits, strata, rows in plan.alike(labelings):
-        labels = labelings[rows]
-        weights = target.weights(labels[:, splits.rows]) / len(splits.assignment)
-        for split in splits if only is None else [only]:
+        labels, wanted = labelings[rows], list(splits) if only is None else [only]
+        outputs = np.zeros(
+            (len(procedures), len(splits.assignment), len(rows), len(splits.rows), target.n_outputs)
+        )
+        done = np.zeros(splits.assignment.shape, dtype=bool)
+        for repeat, number in wanted:
             # One fold at a time, so that what it remembers is soon freed.
-            fold = plan._fold(*splits.sides(split), strata)
-            known, share = (
-                labels[:, fold.train],
-                weights[:, splits.assignment[split[0]] == split[1]],
-            )
-            outputs = np.array([each.scores(fold, known) for each in plan.procedures.values()])
-            scores = target.row_scores(target.decide(outputs), labels[:, fold.test])
-            totals[rows] += (scores * share).sum(axis=-1).T
+            fold = plan._fold(*splits.sides((repeat, number)), strata)
+            known, tested = labels[:, fold.train], splits.assignment[repeat] == number
+            done[repeat] |= tested
+            for own, procedure in zip(outputs, procedures, strict=True):
+                own[repeat][:, tested] = procedure.scores(fold, known)
+        truth = labels[:, splits.rows]
+        scores = (
+            target.row_scores(target.decide(outputs), truth) * done[:, None] * target.weights(truth)
+        )
+        totals[rows] = scores.sum(axis=(1, 3)).T / len(done)
     return {"scores": totals}
 
 

@@ -11,7 +11,7 @@ from skabr.models.targets.target import Target
 from skabr.stats.permutation import Ints
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Fold:
     """Training and test rows.
 

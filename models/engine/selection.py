@@ -4,7 +4,6 @@
 training row. The labels of the test rows never come here.
 """
 
-import copy
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -15,7 +14,7 @@ from sklearn.base import clone
 from sklearn.linear_model import LogisticRegression
 
 from skabr.models.engine.fold import Fold
-from skabr.models.engine.step_graph import Graph, Output, as_frame, step_key
+from skabr.models.engine.step_graph import Graph, Output, as_frame, step_key, twin
 from skabr.models.estimators.base import ABSENT
 from skabr.models.estimators.classifiers import BalancedNeighbors
 from skabr.models.estimators.inner_products import batch_solver
@@ -141,7 +140,7 @@ class Plain(Procedure):
         rows, subjects = (given.train, given.test, given.axis), fold.subjects[fold.train]
         if self._batch is not None:
             scores = self._batch(
-                copy.copy(self.classifier), *rows, labelings, fold.target.n_outputs, subjects
+                twin(self.classifier), *rows, labelings, fold.target.n_outputs, subjects
             )
             if scores is not None:
                 return scores

@@ -4,7 +4,6 @@ A leading step that learns nothing is applied once to all rows. Any other step i
 fold's training rows; if it ignores the labels, that fit serves every shuffle of them.
 """
 
-import copy
 import uuid
 from dataclasses import dataclass
 from pickle import PicklingError
@@ -94,7 +93,7 @@ class Learnt(Node):
     step: Any
 
     def _compute(self, fold: Fold, labels: Ints) -> Output:
-        given, step = self.parent.output(fold, labels), copy.copy(self.step)
+        given, step = self.parent.output(fold, labels), twin(self.step)
         if hasattr(step, "_for_shuffles") and not self.parent.uses_labels:
             if (self.key, "shuffles") not in fold.memo:
                 step.axis_, subjects = given.axis, fold.subjects[fold.train]
@@ -104,7 +103,7 @@ class Learnt(Node):
                 )
             step, features = fold.memo[self.key, "shuffles"]
             train, test = features(labels)
-            return Output(train, test, None, copy.copy(step), (given,))
+            return Output(train, test, None, twin(step), (given,))
         if hasattr(step, "_fit_transform"):  # it treats training rows differently
             step.axis_ = given.axis
             train = step._fit_transform(given.train, labels, fold.subjects[fold.train])
@@ -148,7 +147,7 @@ class Encoded(Node):
 
     def _compute(self, fold: Fold, labels: Ints) -> Output:
         train, test = _split(self.columns, fold)
-        step = copy.copy(self.step)._fit_columns(train)
+        step = twin(self.step)._fit_columns(train)
         return Output(step._encode(train), step._encode(test), None, step)
 
 
@@ -160,7 +159,7 @@ class Residual(Node):
 
     def _compute(self, fold: Fold, labels: Ints) -> Output:
         given, (train, test) = self.parent.output(fold, labels), _split(self.columns, fold)
-        step = copy.copy(self.step)
+        step = twin(self.step)
         return given._replace(
             train=step._fit_removal(given.train, train), test=step._remove(given.test, test)
         )
@@ -258,6 +257,13 @@ def as_frame(values: Floats, axis: Axis | None, columns: Any = None) -> Any:
     if axis is None:
         return values.copy()
     return pd.DataFrame(values, columns=axis.times if columns is None else columns, copy=True)
+
+
+def twin(step: Any) -> Any:
+    """A shallow copy. ``copy.copy`` of an estimator takes as long as a small fit."""
+    other = object.__new__(type(step))
+    other.__dict__.update(step.__dict__)
+    return other
 
 
 def step_key(parent: Node, step: Any) -> str:

@@ -70,7 +70,7 @@ class ShrinkageLDA(ScoreClassifier):
         subjects: Any = None,
     ) -> Floats:
         """Test scores for each set of training labels, sharing all work that needs no labels."""
-        centre = train.mean(axis=0)
+        centre = np.add.reduce(train) / len(train)
         weights, offsets, basis = self._solve(train - centre, labelings, n_classes)
         projected = test - centre if basis is None else (test - centre) @ basis.T
         return projected @ weights.transpose(0, 2, 1) + offsets[:, None]

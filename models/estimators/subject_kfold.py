@@ -1,6 +1,8 @@
 """Stratified, repeated folds that keep each subject whole."""
 
+import functools
 from collections.abc import Iterator
+from numbers import Integral
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,7 +15,12 @@ from skabr.stats.permutation import Ints, codes_of
 
 def strata_of(labels: Ints, subjects: Ints) -> Ints:
     """For each subject, a number that stands for the set of labels that it has."""
-    has = np.zeros((subjects.max() + 1, labels.max() + 1), dtype=bool)
+    n_subjects, n_classes = subjects.max() + 1, labels.max() + 1
+    if n_subjects == len(labels):  # as below, at a fraction of the cost
+        strata = np.empty(n_subjects, dtype=np.intp)
+        strata[subjects] = (np.bincount(labels) > 0).cumsum()[labels] - 1
+        return strata
+    has = np.zeros((n_subjects, n_classes), dtype=bool)
     has[subjects, labels] = True
     order = np.lexsort(has.T)
     strata = np.zeros(len(has), dtype=np.intp)
@@ -85,9 +92,16 @@ class SubjectKFold(BaseCrossValidator):
     def _subject_folds(self, strata: Ints) -> Ints:
         if self.n_splits == "loso":
             return np.arange(len(strata))[None]
-        rng = np.random.default_rng(self.random_state)
-        shuffles = [rng.permutation(len(strata)) for _ in range(self.n_repeats)]
+        # Without a seed, each call must shuffle anew.
+        shuffle = _shuffles if isinstance(self.random_state, Integral) else _shuffles.__wrapped__
+        shuffles = shuffle(self.random_state, len(strata), self.n_repeats)
         return np.array([deal(strata, int(self.n_splits), shuffle) for shuffle in shuffles])
+
+
+@functools.lru_cache(maxsize=8)  # every shuffle of the labels asks for the same
+def _shuffles(seed: Any, n_subjects: int, n_repeats: int) -> list[Ints]:
+    rng = np.random.default_rng(seed)
+    return [rng.permutation(n_subjects) for _ in range(n_repeats)]
 
 
 def _subject_codes(groups: ArrayLike | None) -> Ints:

@@ -1,6 +1,7 @@
 """The three papers' studies, simulated."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -15,6 +16,7 @@ from skabr.recordings.simulator.speech import Syllable
 
 _START_MS = -15.0
 MAX_SAMPLES = 200_000_000
+_OF_GROUPS = ("stuttering", "severity")
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,7 @@ DESIGNS = {
     # Beyond an effect of 1.5, F2 of /ba/ would start below F1.
     "syllables": Design(27, 4000, 19_200.0, 215.0, (70, 2000), 1.5),
     "stuttering": Design(27, 6000, 12_000.0, 1024 / 12, (100, 2000), 10),
+    "severity": Design(60, 6000, 12_000.0, 1024 / 12, (100, 2000), 5),
     "multifractal": Design(40, 6000, 12_000.0, 1024 / 12, (100, 2000), 10),
 }
 
@@ -53,11 +56,13 @@ def simulate(
 
     Parameters
     ----------
-    cohort : {"syllables", "stuttering", "multifractal"}
+    cohort : {"syllables", "stuttering", "severity", "multifractal"}
         ``"syllables"``: 27 adults hear /ba/, /da/ and /ga/; -15 to 200 ms at 19.2 kHz, 4000
         sweeps, label ``syllable``. ``"stuttering"``: 13 adults with persistent developmental
         stuttering and 14 fluent ones hear the 40 ms /da/; 1024 points at 12 kHz, 6000 sweeps,
-        label ``group``. ``"multifractal"``: 40 fluent adults recorded likewise, with no label.
+        label ``group``. ``"severity"``: 60 such adults, of whom those who stutter have a
+        ``severity`` from 0 to 40 that scales their effect. ``"multifractal"``: 40 fluent adults
+        recorded likewise, with no label.
     n_subjects : int, optional
         People in all. For ``"stuttering"`` half of them, rounded down, are in the group ``PDS``.
     effect : float
@@ -83,7 +88,7 @@ def simulate(
     axis = design.axis(sfreq)
     n_subjects = design.n_subjects if n_subjects is None else n_subjects
     n_sweeps = design.n_sweeps if n_sweeps is None else n_sweeps
-    fewest, most = 2 if cohort == "stuttering" else 1, MAX_SAMPLES // (3 * axis.n_samples)
+    fewest, most = 2 if cohort in _OF_GROUPS else 1, MAX_SAMPLES // (3 * axis.n_samples)
     require_range("n_subjects", n_subjects, fewest, most, whole=True)
     require_range("n_sweeps", n_sweeps, 1, 10**15, whole=True)
     require_range("effect", effect, 0, design.max_effect)
@@ -94,15 +99,20 @@ def simulate(
         heard = {name: speech.contrasted(name, effect) for name in ("ba", "da", "ga")}
     rows, labels = [], []
     for number, rng in enumerate(np.random.default_rng(seed).spawn(n_subjects)):
-        stutters = cohort == "stuttering" and number < n_subjects // 2
-        person = Listener.draw(rng, pds=effect * stutters)
+        stutters = cohort in _OF_GROUPS and number < n_subjects // 2
+        severity = (
+            np.random.default_rng([seed, number]).integers(41) if cohort == "severity" else 20
+        )
+        person = Listener.draw(rng, pds=effect * stutters * (severity / 20))
         for name, syllable in heard.items():
             rows.append(_average(person, syllable, design, axis, n_sweeps, rng.spawn(1)[0]))
-            label = {"subject": f"S{number + 1:0{max(2, len(str(n_subjects)))}}"}
+            label: dict[str, Any] = {"subject": f"S{number + 1:0{max(2, len(str(n_subjects)))}}"}
             if cohort == "syllables":
                 label["syllable"] = name
-            elif cohort == "stuttering":
+            elif cohort in _OF_GROUPS:
                 label["group"] = "PDS" if stutters else "fluent"
+            if cohort == "severity":
+                label["severity"] = float(severity) if stutters else np.nan
             labels.append({**label, "simulated": True})
     note = f"Simulated: the cohort '{cohort}', effect {effect:g}, {n_sweeps} sweeps, seed {seed}."
     return replace(Recordings.from_array(rows, axis.sfreq, _START_MS, labels), notes=(note,))

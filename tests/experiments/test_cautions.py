@@ -257,7 +257,7 @@ def test_the_primary_comparison_follows_a_rule(n_marks, rival):
         ({"primary": ["peaks", "wavefrom"]}, "Did you mean 'waveform'"),
         ({"primary": ["peaks", "peaks"]}, "twice"),
         ({"margin": 0.1}, "needs a comparison"),
-        ({"margin": 10}, "less than 1"),
+        ({"margin": 10}, "share of accuracy"),
         ({"together": "famly"}, "Did you mean 'family'"),
         ({"together": "family", "confounds": ["family"]}, "Keep it under one"),
     ],
@@ -287,7 +287,7 @@ def test_the_methods_say_what_ran():
         "(1 in 'marked'; 1 response)",
         "age was missing for 1 response",
         "by linear regression in marked",
-        "chosen from marked and mine",
+        "over marked and mine",
     ):
         assert words in methods
     plain = written(cohort())[1].partition("<h2>Methods")[2]

@@ -89,7 +89,10 @@ def test_the_unit_only_scales_what_has_a_unit(step, unit, data):
     expected = np.array(clone(step).fit_transform(rows, labels))
     scaled = clone(step)
     got = np.array(scaled.fit_transform(rows * unit, labels))
-    if isinstance(step, FeatureTransformer):
+    if isinstance(step, features.DelayAndSize):
+        got[:, 1] -= np.log(unit)
+        got[:, 2:] /= unit
+    elif isinstance(step, FeatureTransformer):
         got[:, [name.startswith(WITH_UNITS) for name in scaled.get_feature_names_out()]] /= unit
     elif not isinstance(step, features.Normalize):
         got /= unit

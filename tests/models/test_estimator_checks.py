@@ -14,8 +14,10 @@ from transformers_under_test import TRANSFORMERS
 
 from skabr.features import CrossRecurrence, cached_features
 from skabr.features.base import WaveformTransformer
+from skabr.features.delay_and_size import DelayAndSize
 from skabr.features.validation import check_waveforms
 from skabr.models import SelectBest, ShrinkageLDA, Standardize, TemplateClassifier, make_classifier
+from skabr.models.estimators.ridge import SubjectRidge
 from skabr.recordings import Axis
 
 AXIS = Axis(-15.0, 5000.0, 330)
@@ -57,7 +59,7 @@ def failures(estimator, excused):
 )
 def test_estimators_of_waveforms(step):
     excused = RETURNS_A_FRAME if isinstance(step, WaveformTransformer) else {}
-    if isinstance(step, CrossRecurrence):
+    if isinstance(step, CrossRecurrence | DelayAndSize):
         excused = LEAVES_ITS_OWN_ROW_OUT
     with cached_features():  # the checks transform the same rows many times
         assert not failures(adapted(type(step))(**step.get_params()), excused)
@@ -65,7 +67,9 @@ def test_estimators_of_waveforms(step):
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
-    "estimator", [ShrinkageLDA(), Standardize(), SelectBest(2), make_classifier("knn")], ids=repr
+    "estimator",
+    [ShrinkageLDA(), Standardize(), SelectBest(2), make_classifier("knn"), SubjectRidge()],
+    ids=repr,
 )
 def test_estimators_of_features(estimator):
     assert not failures(estimator, {})

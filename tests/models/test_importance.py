@@ -27,7 +27,7 @@ def test_an_effect_planted_in_a_stretch_is_found_there(name):
 
 def test_accuracy_over_time_rises_only_in_that_stretch():
     data = planted(noise("within", n_subjects=16, n_samples=240), 20.5, 24.5)
-    pipelines = stretch_pipelines(data.axis, [], [])
+    pipelines = stretch_pipelines(data.axis, [], [], ShrinkageLDA())
     scores = evaluate(pipelines, data, "label", cv=SubjectKFold(4), permutations=99).scores
     above = time_course_table(scores).query("p_corrected < 0.05")
     assert above[["start_ms", "stop_ms"]].to_numpy().tolist() == [[20, 25]]
