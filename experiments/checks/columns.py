@@ -33,6 +33,7 @@ _CIRCUMSTANCES = _words(r"age|sex|gender|ear|year|date|hand|level|order|operator
 _RELATIVES = _words(r"family|twin|sibling|pair|match|person|household|litter")
 _NOTHING = ("", "0", "none", "no", "n/a", "na", "-")
 _MOST_CODES = 8
+_LIKE_COUNTS = 1.1  # of sweeps, which changes the noise by under 5%
 
 
 def is_sweep_count(name: object) -> bool:
@@ -163,6 +164,10 @@ def _verdict(
     ]
     if not same and not test["p_corrected"] < FALSE_ALARMS["columns"]:
         return []
+    if not same and is_sweep_count(name) and column.dtype.kind == "f":
+        means = column.groupby(labels).mean()
+        if means.notna().all() and means.max() < _LIKE_COUNTS * means.min():
+            return []
     if _RELATIVES.search(name) and column.nunique() > _MOST_CODES / 2:
         text = (
             f"Subjects who share a value in column '{name}' tend to share their class. If they are "

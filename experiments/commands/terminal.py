@@ -23,7 +23,7 @@ _QUIET_SECONDS = 10
 
 @contextmanager
 def progress_bars() -> Iterator[Progress]:
-    """A bar for each stage; in a log file, a line as each begins, and now and then the time left."""
+    """A bar for each stage; in a log file, a line as each begins, and at times the time left."""
     console = Console(stderr=True)
     bars = progress.Progress(
         progress.TextColumn("{task.description}"),
