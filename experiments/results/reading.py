@@ -38,7 +38,7 @@ class Results:
     @property
     def config(self) -> dict[str, Any]:
         """The study with every default spelt out."""
-        return dict(from_yaml((self.folder / "config.yaml").read_bytes()))
+        return dict(from_yaml((self.folder / "config.yaml").read_bytes(), typed=False))
 
     @property
     def answer(self) -> list[str]:

@@ -57,6 +57,11 @@ class CrossValidation(Settings):
     inner_folds: int = Field(4, ge=2)
     by: Text | None = None
 
+    @property
+    def n_rounds(self) -> int:
+        """Leaving one subject out is not repeated."""
+        return 1 if self.folds == "loso" else self.repeats
+
 
 class RangeSettings(Settings):
     low: int | float
@@ -119,7 +124,7 @@ class Study(Settings):
     margin: float | None = Field(None, gt=0, allow_inf_nan=False)
     compare: list[tuple[Text, Text]] | None = None
     cv: CrossValidation = CrossValidation()
-    permutations: int = Field(200, ge=0, le=1_000_000)
+    permutations: int = Field(200, ge=0)
     importance: bool | Names = True
     time_course: bool = True
     prestimulus: bool = True

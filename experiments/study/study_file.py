@@ -1,6 +1,6 @@
 """Find a study, change its settings, and say clearly what is wrong with them."""
 
-import copy
+import json
 import typing
 from collections.abc import Mapping
 from importlib import resources
@@ -10,14 +10,16 @@ from typing import Any
 import yaml
 from pydantic import BaseModel, ValidationError
 
+from skabr.experiments.study.extent import MOST_BYTES, unshared
 from skabr.experiments.study.settings import STUDY_VERSION, Study, as_step
 from skabr.experiments.study.step_names import spell_family
-from skabr.experiments.study.yaml_text import from_yaml
+from skabr.experiments.study.yaml_text import explain, from_yaml
+from skabr.models.engine.workload import check_workload
 from skabr.models.pipelines import default_families
 from skabr.recordings.errors import InputError
 from skabr.recordings.wording import nearest
 
-_MAX_BYTES = 1_000_000
+_DOCUMENTS = (b"{\\rtf", b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def ready_studies() -> dict[str, Any]:
@@ -30,7 +32,11 @@ def ready_studies() -> dict[str, Any]:
 def load_study(source: str | Path | Mapping[str, Any], settings: Mapping[str, Any]) -> Study:
     """A ready study by its name, a YAML file or a mapping, with dotted ``settings`` applied."""
     where = "The study" if isinstance(source, Mapping) else f"Study {source}"
-    content = copy.deepcopy(dict(source)) if isinstance(source, Mapping) else _read(str(source))
+    content = source if isinstance(source, Mapping) else _read(str(source))
+    try:
+        content, settings = unshared(content), unshared(settings)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
     version = content.get("version", STUDY_VERSION)
     if isinstance(version, int) and version > STUDY_VERSION:
         raise InputError(
@@ -39,9 +45,46 @@ def load_study(source: str | Path | Mapping[str, Any], settings: Mapping[str, An
     for key, value in settings.items():
         _change(content, key, value.tolist() if hasattr(value, "tolist") else value)
     try:
-        return Study.model_validate(content)
-    except ValidationError as error:
-        raise InputError(f"{where}: {_explain(error)}") from None
+        study = _validated(unshared(content))
+        trials = [each.trials for each in study.pipelines or () if each.tune]
+        check_workload(study.permutations, study.cv.n_rounds, trials)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+    if blank := [name for name, labels in study.where.items() if not labels]:
+        raise InputError(
+            f"{where}: 'where.{blank[0]}' is empty, which would keep no response. Give the labels "
+            "to keep, or delete that line."
+        )
+    return study
+
+
+def _validated(content: dict[str, Any]) -> Study:
+    """A key left empty, where that has no meaning of its own, counts as not given."""
+    while True:
+        try:
+            return Study.model_validate(content)
+        except ValidationError as error:
+            problems = [each for each in error.errors() if each["type"] != "extra_forbidden"]
+            places = [
+                _empty_place(content, each["loc"]) for each in problems if each["input"] is None
+            ]
+            holders = {(id(holder), key): holder for holder, key in filter(None, places)}
+            if not holders:
+                raise InputError(_explain(error)) from None
+            for (_, key), holder in reversed(holders.items()):
+                del holder[key]
+
+
+def _empty_place(node: Any, path: tuple[Any, ...]) -> tuple[Any, Any] | None:
+    """What holds the empty value on ``path``, which also has names of pydantic's own."""
+    for part in path:
+        places = node if isinstance(node, dict) else range(len(node) * isinstance(node, list))
+        if part in places:
+            if node[part] is None:
+                return node, part
+            if not isinstance(node := node[part], dict | list):
+                break
+    return None
 
 
 def _read(source: str) -> dict[str, Any]:
@@ -53,23 +96,47 @@ def _read(source: str) -> dict[str, Any]:
             f"There is no study {source}. Give a YAML file, or one of {', '.join(ready)}."
         )
     not_a_study = f"{path} is not a study. To analyse a data file: skabr run classify --data FILE."
+    text = _text(path, not_a_study)
     try:
-        content = from_yaml(path.read_bytes()) if path.stat().st_size < _MAX_BYTES else None
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check its rights.") from error
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else "?"
-        raise InputError(
-            f"{path}, line {line}: {error.problem}. Write each setting once as 'key: value', "
-            "indent with spaces, and put a Windows path in single quotes."
-        ) from error
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not YAML text. Save the study as UTF-8.") from error
+        content = from_yaml(text)
+    except yaml.YAMLError as error:
+        raise InputError(f"{path}, {explain(error, text)}") from None
+    except InputError as error:
+        raise InputError(f"Study {path}: {error}") from None
+    if content is None:
+        raise InputError(f"{path} has no settings. Write them as 'key: value', one a line.")
     if not isinstance(content, dict):
         raise InputError(not_a_study)
-    content.setdefault("name", path.stem[:100])
+    if content.get("name") is None:
+        content["name"] = path.stem[:100]
     _anchor(content, path.parent)
     return content
+
+
+def _text(path: Path, not_a_study: str) -> str:
+    try:
+        with path.open("rb") as file:
+            stored = file.read(MOST_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check its rights.") from error
+    is_named_study = path.suffix.lower() in (".yaml", ".yml")
+    if len(stored) > MOST_BYTES:
+        size = f"{path} is larger than {MOST_BYTES / 1e6:g} MB, which is the limit for a study."
+        raise InputError(f"{size} {'Shorten it.' if is_named_study else not_a_study}")
+    if stored.startswith(_DOCUMENTS):
+        document = f"{path} is a document of a word processor. Save the study as plain text."
+        is_text = is_named_study or path.suffix.lower() in (".rtf", ".doc", ".docx", ".odt")
+        raise InputError(document if is_text else not_a_study)
+    try:
+        # JSON's rule tells UTF-8, UTF-16 and UTF-32 apart, with or without their mark.
+        return stored.decode(json.detect_encoding(stored)).removeprefix("\ufeff")
+    except UnicodeDecodeError as error:
+        line, byte = stored.count(b"\n", 0, error.start) + 1, stored[error.start]
+        sign = "a non-breaking space" if byte == 0xA0 else f"a character (byte {byte:#x})"
+        raise InputError(
+            f"{path}, line {line}: there is {sign} in another encoding than UTF-8. Save the "
+            "study as UTF-8."
+        ) from None
 
 
 def _anchor(content: Any, folder: Path) -> None:
@@ -91,11 +158,11 @@ def _change(content: dict[str, Any], key: str, value: Any) -> None:
         after = parts.index("tune") + 1
         parts[after:] = [".".join(parts[after:])]
     if parts[0] == "features" and len(parts) > 2 and parts[1] in (known := default_families()):
-        content["features"] = {parts[1]: spell_family(known[parts[1]])} | content.get(
-            "features", {}
+        content["features"] = {parts[1]: spell_family(known[parts[1]])} | (
+            content["features"] if isinstance(content.get("features"), dict) else {}
         )
-    if parts[0] == "analyses" and len(parts) > 1:
-        content.setdefault("analyses", Study().analyses.model_dump(exclude_unset=True))
+    if parts[0] == "analyses" and len(parts) > 1 and content.get("analyses") is None:
+        content["analyses"] = Study().analyses.model_dump(exclude_unset=True)
     node: Any = content
     for part, following in zip(parts, [*parts[1:], None], strict=True):
         if isinstance(node, list):
@@ -132,7 +199,8 @@ def _explain(error: ValidationError) -> str:
     path = _path(problem)
     key = ".".join(path)
     if problem["type"] == "extra_forbidden":
-        return f"there is no setting '{key}'. {nearest(path[-1], _keys_at(Study, path[:-1]))}"
+        cure = nearest(path[-1][:200], _keys_at(Study, path[:-1]))
+        return f"there is no setting '{key:.200}'. {cure}"
     if problem["type"] == "missing":
         return f"the setting '{key}' is missing. Add it."
     # Each kind of value that the setting could be has a complaint of its own.

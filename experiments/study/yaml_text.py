@@ -5,6 +5,9 @@ from typing import Any, ClassVar
 
 import yaml
 
+from skabr.experiments.study import extent, lookalikes
+from skabr.recordings.errors import InputError
+
 _TAG = "tag:yaml.org,2002:"
 _PLAIN_VALUES = {
     "null": r"~|null|Null|NULL|",
@@ -12,18 +15,77 @@ _PLAIN_VALUES = {
     "int": r"[-+]?(0|[1-9][0-9]*)",
     "float": r"[-+]?((\d+\.\d*|\.\d+)([eE][-+]?\d+)?|\d+[eE][-+]?\d+|\.inf)|\.nan",
 }
+_PROSE = ("name", "description")
+_MOST_DIGITS = 100
+_LOOK_BACK = 2000
+_ADVICE = (
+    "Write each setting once as 'key: value', indent with spaces, and put in single quotes a "
+    "Windows path or a text that has a colon."
+)
+
+
+class _LookalikeError(yaml.MarkedYAMLError):
+    pass
 
 
 class _Loader(yaml.SafeLoader):
     yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}
+    checks_typing = True
+    _level = _values = 0
+
+    def compose_node(self, parent: Any, index: Any) -> Any:
+        self._values += 1
+        if self._values > extent.MOST_VALUES or self._level > extent.MOST_LEVELS:
+            raise InputError(
+                extent.TOO_DEEP if self._level > extent.MOST_LEVELS else extent.TOO_MANY
+            )
+        event = self.peek_event()
+        if self.checks_typing and isinstance(event, yaml.ScalarEvent) and event.style is None:
+            _check_unquoted(event, parent, index)
+        self._level += 1
+        node = super().compose_node(parent, index)
+        self._level -= 1
+        return node
+
+    def flatten_mapping(self, node: Any) -> None:
+        """No merging: it would spell out nested aliases before they can be counted."""
+
+    def construct_object(self, node: Any, deep: bool = False) -> Any:
+        if node.tag == _TAG + "int" and len(node.value) > _MOST_DIGITS:
+            problem = f"a number has more than {_MOST_DIGITS} digits"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark)
+        try:
+            return super().construct_object(node, deep)
+        except (ValueError, LookupError, AttributeError, ArithmeticError) as error:
+            problem = f"the value is no {node.tag.removeprefix(_TAG)}, as its tag (!!) claims"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark) from error
 
     def construct_mapping(self, node: Any, deep: bool = False) -> Any:
-        keys = [key.value for key, _ in node.value]
-        for place, (key, _) in enumerate(node.value):
-            if key.value in keys[:place]:
-                problem = f"'{key.value}' is given twice"
-                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+        seen = set()
+        for key, _ in node.value if isinstance(node, yaml.MappingNode) else ():
+            if isinstance(key, yaml.ScalarNode):
+                if key.value in seen:
+                    problem = f"'{key.value}' is given twice"
+                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+                seen.add(key.value)
         return super().construct_mapping(node, deep)
+
+
+class _StoredLoader(_Loader):
+    checks_typing = False
+
+
+def _check_unquoted(event: Any, parent: Any, index: Any) -> None:
+    """Odd spaces around a value mean nothing, but before a key or a list they are syntax."""
+    gaps = f" {lookalikes.SPACES}{lookalikes.INVISIBLE}"
+    is_key = isinstance(parent, yaml.MappingNode) and index is None
+    word = event.value
+    if not is_key and not word.lstrip(gaps).startswith(("- ", *"[{'\"#&*|>")):
+        word = word.lstrip(gaps)
+    event.value = word.rstrip(gaps)
+    is_prose = isinstance(index, yaml.ScalarNode) and index.value in _PROSE
+    if not is_prose and (sign := lookalikes.meant_as_syntax(word)):
+        raise _LookalikeError(problem=lookalikes.complaint(sign), problem_mark=event.start_mark)
 
 
 class _Dumper(yaml.SafeDumper):
@@ -36,8 +98,53 @@ for _name, _pattern in _PLAIN_VALUES.items():
         _kind.add_implicit_resolver(_TAG + _name, re.compile(f"(?:{_pattern})$"), None)
 
 
-def from_yaml(text: str | bytes) -> Any:
-    return yaml.load(text, _Loader)
+def _represent_text(dumper: Any, text: str) -> Any:
+    """In quotes, a label that holds a lookalike reads back as it is."""
+    style = '"' if lookalikes.as_meant(text) != text else None
+    return dumper.represent_scalar(_TAG + "str", text, style)
+
+
+_Dumper.add_representer(str, _represent_text)
+
+
+def from_yaml(text: str | bytes, *, typed: bool = True) -> Any:
+    """Raises ``InputError`` past a limit. Text that was not ``typed`` is one that we wrote."""
+    if len(text) > extent.MOST_BYTES:
+        raise InputError(extent.TOO_LONG)
+    return extent.unshared(yaml.load(text, _Loader if typed else _StoredLoader))
+
+
+def explain(error: yaml.YAMLError, text: str) -> str:
+    """The line, the cause and the cure of a failure of ``from_yaml(text)``."""
+    if isinstance(error, yaml.reader.ReaderError):
+        line = len((text[: error.position] + ".").splitlines())
+        return (
+            f"line {line}: there is a control character (U+{error.character:04X}). Delete it, or "
+            "type the line again."
+        )
+    assert isinstance(error, yaml.MarkedYAMLError) and error.problem_mark is not None
+    line = error.problem_mark.line + 1
+    if isinstance(error, _LookalikeError):
+        return f"line {line}: {error.problem}"
+    if (place := _lookalike_at_fault(text, error)) is not None:
+        return f"line {len(text[: place + 1].splitlines())}: {lookalikes.complaint(text[place])}"
+    return f"line {line}: {error.problem}. {_ADVICE}"
+
+
+def _lookalike_at_fault(text: str, error: Any) -> int | None:
+    """YAML stumbles on one or soon after it, and gets further once they are replaced."""
+    mark = error.problem_mark
+    places = range(min(mark.index, len(text) - 1), max(mark.index - _LOOK_BACK, -1), -1)
+    place = next((each for each in places if lookalikes.is_lookalike(text[each])), None)
+    if place is None or place == mark.index:
+        return place
+    try:
+        from_yaml(lookalikes.as_meant(text[: mark.index + _LOOK_BACK]))
+    except yaml.MarkedYAMLError as again:
+        return place if again.problem_mark and again.problem_mark.line > mark.line else None
+    except InputError:
+        return None
+    return place
 
 
 def to_yaml(content: Any) -> str:

@@ -19,6 +19,7 @@ from skabr.models.columns import column_named
 from skabr.models.engine.cross_validation import AUTO, Plan, score_fold, score_shuffles
 from skabr.models.engine.parallel import Progress, silent
 from skabr.models.engine.splitting import Split
+from skabr.models.engine.workload import check_workload, trials_of
 from skabr.models.estimators.subject_kfold import SubjectKFold
 from skabr.models.targets.class_scores import (
     fold_auc,
@@ -105,6 +106,9 @@ def evaluate(
     else:
         originals = data.meta[column_named(data.meta, target)]
         kind = Classes(checked_labels(data, target, together), None, balance, originals)
+    check_workload(
+        permutations, getattr(cv, "n_repeats", 3 if cv is None else 1), trials_of(pipelines)
+    )
     with using(active_cache() or Cache(n_jobs=n_jobs)):
         cv = SubjectKFold(5, 3, seed) if cv is None else cv
         plan = Plan(pipelines, data, kind, cv, seed=seed, together=together, as_written=True)

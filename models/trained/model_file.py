@@ -25,12 +25,12 @@ from skabr.models.estimators.standardize_select import SelectBest, Standardize
 from skabr.models.estimators.subject_kfold import SubjectKFold
 from skabr.models.estimators.template import TemplateClassifier
 from skabr.models.trained.blend import Blended
+from skabr.models.trained.file_limits import SCHEMA, LimitError, check_limits, read_part
 from skabr.models.trained.model import Model
 from skabr.recordings.axis import Axis
 from skabr.recordings.errors import DataWarning, InputError
 
 FORMAT_VERSION = 2
-_MAX_UNPACKED_BYTES = 4_000_000_000
 _OURS = (
     *(Axis, BalancedNeighbors, Covariates, Deconfound, SelectBest, ShrinkageLDA, Standardize),
     *(Channels, ChannelFeatures, EachChannel, InThirds, WithoutColumns),
@@ -50,8 +50,13 @@ def save_model(model: Model, path: str | Path) -> None:
         "skabr_version": metadata.version("scikit-abr"),
         **{field.name: getattr(model, field.name) for field in dataclasses.fields(model)},
     }
+    packed = _renamed(io.BytesIO(skops.io.dumps(content)), stable=True)
+    try:
+        check_limits(io.BytesIO(packed))
+    except LimitError as error:
+        raise InputError(f"its file {error}. Use a smaller model, such as fewer trees.") from None
     draft = Path(f"{path}.draft")
-    draft.write_bytes(_renamed(io.BytesIO(skops.io.dumps(content)), stable=True))
+    draft.write_bytes(packed)
     draft.replace(path)
 
 
@@ -73,13 +78,19 @@ def load_model(path: str | Path, *, trusted: Iterable[Any] = ()) -> Model:
     names = [_TREE, _BOOSTED_TREE, *(f"{kind.__module__}.{kind.__name__}" for kind in kinds)]
     not_a_model = f"{path} is damaged, or is not a model of skabr. Run the study again to get one."
     try:
-        packed = _renamed(path, stable=False)
+        with path.open("rb") as file:
+            check_limits(file)
+            packed = _renamed(file, stable=False)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", InconsistentVersionWarning)
             content = skops.io.loads(packed, trusted=names)
         if not _trees_are_sound(content):
             raise ValueError("a tree leads out of bounds")
         version = int(content["format_version"])
+    except LimitError as error:
+        raise InputError(
+            f"{path} {error}. Give the model.skops of a result folder, or train a smaller model."
+        ) from None
     except UntrustedTypesFoundException as error:
         foreign = sorted(set(skops.io.get_untrusted_types(data=packed)) - set(names))
         raise InputError(
@@ -123,11 +134,9 @@ def _renamed(file: Any, *, stable: bool) -> bytes:
 
     packing = zipfile.ZIP_DEFLATED if stable else zipfile.ZIP_STORED
     with zipfile.ZipFile(file) as archive, zipfile.ZipFile(copy, "w", packing) as renamed:
-        if sum(entry.file_size for entry in archive.infolist()) > _MAX_UNPACKED_BYTES:
-            raise ValueError("too large")
-        for name in archive.namelist():
-            content = archive.read(name)
-            if name == "schema.json":
+        for name in dict.fromkeys(archive.namelist()):
+            content = read_part(archive, name)
+            if name == SCHEMA:
                 content = json.dumps(json.loads(content, object_hook=rename)).encode()
             renamed.writestr(name, content)
     return copy.getvalue()
