@@ -1,18 +1,22 @@
 """A result folder appears whole or not at all, and never destroys an earlier one."""
 
 import itertools
-import os
 import re
 import shutil
+import time
 import uuid
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
-from pathlib import Path
+from pathlib import Path, PurePath, PureWindowsPath
 
 from skabr.recordings.errors import DataWarning, InputError
+
+# On Windows a virus scanner or the search index holds new files for a moment.
+_PAUSES = (0.05, 0.2, 0.5, 1.0, 2.0)
+_NOT_ON_WINDOWS = re.compile(r'[<>:"|?*\x00-\x1f]|^(?i:con|prn|aux|nul|com[1-9]|lpt[1-9])(\.|$)')
 
 
 @dataclass
@@ -26,16 +30,35 @@ def check_destination(out: str | Path | None, name: str) -> Path:
     if out is None:
         safe_name = re.sub(r"[^\w-]+", "_", name).strip("_")[:50] or "study"
         out = Path("results") / f"{safe_name}-{datetime.now():%Y%m%d-%H%M%S}"
+    _check_names(Path(out))
     path = Path(out).expanduser().resolve()
     if path.exists() and not _may_take(path):
         raise InputError(
             f"{out} is in use for other things than a result. "
             f"Give --out a new folder, such as {Path(out) / 'results'}."
         )
-    parent = next(each for each in path.parents if each.exists())
-    if not parent.is_dir() or not os.access(parent, os.W_OK):
-        raise InputError(f"Nothing can be written into {parent}. Give --out another place.")
+    # On Windows even the root may be absent: a drive that is not plugged in, or a share.
+    parent = next((each for each in path.parents if each.exists()), Path(path.anchor))
+    try:  # os.access knows nothing of the rights on Windows or on a share
+        probe = _draft_in(parent)
+        probe.mkdir()
+        probe.rmdir()
+    except OSError as error:
+        raise InputError(
+            f"Nothing can be written into {parent}: {error.strerror}. Give --out another place."
+        ) from error
     return path
+
+
+def _check_names(path: PurePath) -> None:
+    if isinstance(path, PureWindowsPath):
+        for name in filter(_NOT_ON_WINDOWS.search, path.parts[bool(path.anchor) :]):
+            raise InputError(f"Windows allows no folder named '{name}'. Give --out another name.")
+
+
+def _draft_in(folder: Path) -> Path:
+    """Short, since a whole path on Windows may have only 260 characters."""
+    return folder / f".{uuid.uuid4().hex[:12]}.draft"
 
 
 def _may_take(path: Path) -> bool:
@@ -51,7 +74,7 @@ def new_folder(path: Path, *, replace_earlier: bool) -> Iterator[NewFolder]:
     An earlier result at ``path`` is moved aside with ``replace_earlier``, and otherwise the new
     one gets a number.
     """
-    folder = NewFolder(path.with_name(f".{uuid.uuid4().hex}.draft"), path)
+    folder = NewFolder(_draft_in(path.parent), path)
     try:
         folder.draft.mkdir(parents=True)
         yield folder
@@ -68,11 +91,28 @@ def new_folder(path: Path, *, replace_earlier: bool) -> Iterator[NewFolder]:
 
 
 def _clear(path: Path) -> None:
-    if not any(path.iterdir()):
-        path.rmdir()
-        return
-    kept = _move(path, path.with_name(f"{path.name}-earlier"))
-    warnings.warn(f"The earlier result in {path} was moved to {kept}.", DataWarning, stacklevel=2)
+    """A folder that is in use stays, and the new result then gets a number."""
+    try:
+        if not any(path.iterdir()):
+            path.rmdir()
+            return
+        kept = _move(path, path.with_name(f"{path.name}-earlier"))
+        message = f"The earlier result in {path} was moved to {kept}."
+    except OSError as error:
+        message = (
+            f"{path} cannot be moved aside ({error.strerror}), as when a program has one of its "
+            "files open. It is unchanged, and the new result lies beside it, with a number."
+        )
+    warnings.warn(message, DataWarning, stacklevel=2)
+
+
+def _rename(source: Path, target: Path) -> Path:
+    for pause in _PAUSES:
+        try:
+            return source.rename(target)
+        except PermissionError:
+            time.sleep(pause)
+    return source.rename(target)
 
 
 def _move(source: Path, wanted: Path) -> Path:
@@ -81,7 +121,7 @@ def _move(source: Path, wanted: Path) -> Path:
         target = wanted if number == 1 else wanted.with_name(f"{wanted.name}-{number}")
         try:
             if not target.exists():
-                return source.rename(target)
+                return _rename(source, target)
         except OSError:
             if not target.exists():
                 raise
