@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 Settings = Annotated[
     list[str] | None,
@@ -13,9 +14,31 @@ Settings = Annotated[
 ]
 TrackingUri = Annotated[
     str | None,
-    typer.Option(metavar="URI", help="The MLflow store; by default mlflow.db in this folder."),
+    typer.Option(
+        metavar="URI",
+        help="An MLflow server, or a store's file or folder; by default mlflow.db here.",
+    ),
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]
+
+
+class _BareFlags:
+    """Typer would show ``<bool>`` after a flag, as if it took a value."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        params = super().get_params(ctx)  # type: ignore[misc]
+        for param in params:
+            if getattr(param, "is_flag", False):
+                param.metavar = ""
+        return list(params)
+
+
+class Command(_BareFlags, TyperCommand):
+    pass
+
+
+class Group(_BareFlags, TyperGroup):
+    pass
 
 
 def require_free(path: Path, overwrite: bool) -> None:
@@ -41,6 +64,8 @@ def parse_settings(settings: list[str] | None) -> dict[str, Any]:
             parsed[key.strip()] = from_yaml(text)
         except yaml.YAMLError:  # a name pattern or a lone comma is simply text
             parsed[key.strip()] = text
+        except InputError as error:
+            raise InputError(f"--set {key[:80]}: {error}") from None
     return parsed
 
 

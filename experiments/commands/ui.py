@@ -4,6 +4,7 @@ import os
 import socket
 import subprocess
 import sys
+import warnings
 from typing import Annotated
 
 import typer
@@ -21,11 +22,12 @@ def ui(
 
     Example: skabr ui --port 5001
     """
-    from skabr.experiments.tracking.mlflow_runs import quieten_mlflow, sqlite_file, store_uri
+    from skabr.experiments.tracking.addresses import is_server, sqlite_file, store_uri
+    from skabr.experiments.tracking.store import quieten_mlflow
     from skabr.recordings.errors import InputError
 
     uri = store_uri(tracking_uri)
-    if uri.startswith(("http://", "https://")):
+    if is_server(uri):
         raise InputError("That store is a server already. Open its address in a browser.")
     if (file := sqlite_file(uri)) and not file.is_file():
         raise InputError(f"{file} does not exist. Run a study here first, or give --tracking-uri.")
@@ -34,9 +36,45 @@ def ui(
     except OSError as error:
         raise InputError(f"Port {port} is not free. Give another with --port.") from error
     quieten_mlflow()
+    _bring_up_to_date(uri)
     print(f"Open http://{_HOST}:{port} in a few seconds. Stop with Ctrl+C.", flush=True)
     options = ["--backend-store-uri", uri, "--host", _HOST, "--port", str(port), "--workers", "1"]
     # MLflow's job runners are a dozen processes that showing runs does not need.
     environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **os.environ}
-    server = [sys.executable, "-m", "mlflow", "server", *options]
-    raise typer.Exit(subprocess.call(server, env=environment))
+    raise typer.Exit(_serve([sys.executable, "-m", "mlflow", "server", *options], environment))
+
+
+def _bring_up_to_date(uri: str) -> None:
+    """Follow a moved folder, and close the runs of studies that have died."""
+    from skabr.experiments.tracking.addresses import sqlite_file, without_password
+    from skabr.experiments.tracking.liveness import close_dead_runs, has_unclosed_runs
+    from skabr.experiments.tracking.relocation import follow_move
+    from skabr.experiments.tracking.store import open_store
+
+    try:
+        if has_unclosed_runs(uri):  # only this needs MLflow, which is slow to import
+            with open_store(uri) as client:
+                close_dead_runs(client, uri)
+        elif file := sqlite_file(uri):
+            follow_move(file)
+    except Exception as error:  # a store that cannot be written to may still be shown
+        message = f"{uri} could not be brought up to date, so old files may not open: {error}"
+        warnings.warn(without_password(message), stacklevel=1)
+
+
+def _serve(command: list[str], environment: dict[str, str]) -> int:
+    """The server ends when this process does."""
+    from skabr.experiments.tracking.liveness import exit_on_termination
+
+    with subprocess.Popen(command, env=environment) as server:
+        try:
+            with exit_on_termination():
+                return server.wait()
+        except KeyboardInterrupt:
+            return 0
+        finally:
+            if sys.platform == "win32" and server.poll() is None:
+                # There a process gets no chance to stop its children.
+                tree = ["taskkill", "/T", "/F", "/PID", str(server.pid)]
+                subprocess.run(tree, capture_output=True, check=False)
+            server.terminate()

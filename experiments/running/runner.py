@@ -1,8 +1,8 @@
 """Run a study from its settings to its result folder."""
 
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -26,10 +26,11 @@ from skabr.experiments.study.dataset import study_data, target_of
 from skabr.experiments.study.recipe import Recipe, make_recipe, preprocess
 from skabr.experiments.study.settings import Study
 from skabr.experiments.study.study_file import load_study
-from skabr.experiments.tracking.mlflow_runs import track_or_warn
+from skabr.experiments.tracking.study_run import tracked, without_autolog
 from skabr.models.columns import as_text, column_named, units_of
 from skabr.models.engine.parallel import Progress, silent
 from skabr.models.engine.tuning import Tuned
+from skabr.models.engine.workload import check_workload, trials_of
 from skabr.models.estimators.nested_fitting import columns_needed
 from skabr.models.targets.quantity import target_numbers
 from skabr.models.trained.feature_table import feature_table, fit_extractors
@@ -79,7 +80,8 @@ def run_study(
     out : path, optional
         The result folder; by default a new one in ``results``.
     tracking_uri : str, optional
-        The MLflow store; by default ``mlflow.db`` in the working folder.
+        The MLflow store; by default ``mlflow.db`` in the working folder. A path may name
+        a SQLite file or its folder.
     track : bool
         Whether to log to MLflow.
     scheduler : str, optional
@@ -94,16 +96,19 @@ def run_study(
         changes["target"] = target
     config = load_study(study, changes)
     destination = check_destination(out, config.name)
-    with local_resources(config.jobs, keep_cache=config.cache):
-        given = data if isinstance(data, Recordings) else None
-        outcome = conduct(config, given, pipelines or {}, scheduler, progress)
-        with new_folder(destination, replace_earlier=out is not None) as folder:
-            write_outcome(outcome, folder.draft, progress)
-    results = load_results(folder.final)
-    if not track:
-        return results
-    progress("Tracking", 0, 1)
-    run_id = track_or_warn(results, tracking_uri)
+    tracking = tracked(config, tracking_uri) if track else nullcontext()
+    with without_autolog(), tracking as run:
+        with local_resources(config.jobs, keep_cache=config.cache):
+            given = data if isinstance(data, Recordings) else None
+            begin = run.begin if run else None
+            outcome = conduct(config, given, pipelines or {}, scheduler, progress, begin)
+            with new_folder(destination, replace_earlier=out is not None) as folder:
+                write_outcome(outcome, folder.draft, progress)
+        results = load_results(folder.final)
+        if run is None:
+            return results
+        progress("Tracking", 0, 1)
+        run_id = run.finish(outcome, results)
     progress("Tracking", 1, 1)
     return replace(results, mlflow_run_id=run_id)
 
@@ -114,14 +119,17 @@ def conduct(
     own: Mapping[str, Any],
     scheduler: str | None = None,
     progress: Progress = silent,
+    begin: Callable[[Outcome], None] | None = None,
 ) -> Outcome:
-    """All that a study computes, with nothing written."""
+    """All that a study computes, with nothing written. ``begin`` hears that the checks are over."""
     with _collected_warnings() as heard:
         responses, source = study_data(study, data)
         try:
             recipe, outcome, plans = _prepare(study, responses, own)
         except InputError as error:
             raise InputError(f"Study '{study.name}' on {source}: {error}") from error
+        if begin is not None:
+            begin(outcome)
         _compute(recipe, outcome, plans, scheduler, progress)
     outcome.warnings += dict.fromkeys(heard)
     return outcome
@@ -141,6 +149,7 @@ def _prepare(
         data = replace(data, meta=data.meta.assign(**{site: as_text(data.meta[site])}))
     recipe = make_recipe(study, data, own)
     study = recipe.study
+    check_workload(study.permutations, study.cv.n_rounds, trials_of(recipe.pipelines))
     prepared = preprocess(data, recipe.preprocessing)
     if study.target:
         _check_roles(study)

@@ -134,6 +134,7 @@ class Study(Settings):
     seed: int = Field(0, ge=0, lt=2**31)
     jobs: int = Field(-1, ge=-1)
     cache: bool = True
+    withhold_participants: bool = False
 
     @property
     def numeric(self) -> bool:

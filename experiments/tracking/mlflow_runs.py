@@ -1,176 +1,137 @@
-"""Log a result folder to MLflow: a run for the study, and a child run for each pipeline."""
+"""What the runs of a study hold: one for the study, and a child for each pipeline."""
 
 import json
-import logging
 import math
-import os
 import re
-import shutil
-import tempfile
 import textwrap
 import time
-import uuid
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from skabr.experiments.results.reading import Results
-from skabr.recordings.errors import DataWarning
+from skabr.experiments.study.settings import Study
+from skabr.experiments.tracking import privacy
+from skabr.recordings.container import Recordings
 
-_SQLITE = "sqlite:///"
-_EXPERIMENT = "skabr"
-_LOCK_SECONDS = 300
+RUN_VERSION = 1
+NOTE = "mlflow.note.content"
 _MAX_VALUE_LENGTH = 5000
-_DEFAULTS = {
-    "MLFLOW_DISABLE_TELEMETRY": "true",
-    "MLFLOW_LOGGING_LEVEL": "ERROR",
-    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
-    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
-    # MLflow would retry an absent server for minutes.
-    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
-    "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
-}
+_DIGEST_LENGTH = 32  # MLflow takes 36
+_MAIN_SCORES = ("balanced_accuracy", "mae")
 
 
-def quieten_mlflow() -> None:
-    """Turn telemetry and chatter off, unless the user has set these themselves."""
-    for name, value in _DEFAULTS.items():
-        os.environ.setdefault(name, value)
-
-
-def store_uri(uri: str | None) -> str:
-    """The URI as given, or in the environment, or ``mlflow.db``; a plain path means SQLite."""
-    uri = uri or os.environ.get("MLFLOW_TRACKING_URI") or "mlflow.db"
-    if "://" in uri or uri.startswith(("file:", "databricks")):
-        return uri
-    path = Path(uri).expanduser().absolute()
-    return _sqlite_uri(path / "mlflow.db" if path.is_dir() else path)
-
-
-def _sqlite_uri(path: Path) -> str:
-    return _SQLITE + path.as_posix().replace("%", "%25").replace("?", "%3F")
-
-
-def sqlite_file(uri: str) -> Path | None:
-    from sqlalchemy import make_url
-
-    return Path(str(make_url(uri).database)).absolute() if uri.startswith(_SQLITE) else None
-
-
-def track_or_warn(results: Results, uri: str | None) -> str | None:
-    """The id of the new run. A failure costs no result, so it is only a warning."""
-    uri = store_uri(uri)
-    try:
-        with _client(uri) as (client, experiment):
-            return _log_study(client, experiment, results)
-    except Exception as error:  # stores, servers and networks fail in ways of their own
-        reason = (str(error).strip().splitlines() or [type(error).__name__])[0][:200]
-        message = (
-            f"The run was not logged to MLflow at {uri}: {reason} The results are whole in "
-            f"{results.folder}. Check the store, or give another with --tracking-uri."
-        )
-        warnings.warn(re.sub(r"://[^/@\s]+@", "://", message), DataWarning, stacklevel=3)
-        return None
-
-
-@contextmanager
-def _client(uri: str) -> Iterator[tuple[Any, str]]:
-    quieten_mlflow()
-    from filelock import FileLock
-    from mlflow import MlflowClient
-
-    logging.getLogger("alembic").setLevel(logging.ERROR)
-    file = sqlite_file(uri)
-    if file is None:
-        client = MlflowClient(uri)
-        yield client, _experiment(client, None)
-        return
-    file.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(file.with_name(f".{file.name}.lock"), timeout=_LOCK_SECONDS):
-        if not file.exists():
-            _create_store(file)
-        client = MlflowClient(uri)
-        yield client, _experiment(client, (file.parent / "mlruns").as_uri())
-
-
-def _create_store(file: Path) -> None:
-    """Build it aside, since a run killed amid MLflow's migrations would leave a broken store."""
-    from mlflow import MlflowClient
-
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        built = Path(scratch) / "mlflow.db"
-        MlflowClient(_sqlite_uri(built)).search_experiments()
-        Path(shutil.copyfile(built, file.with_name(f".{uuid.uuid4().hex}.draft"))).replace(file)
-
-
-def _experiment(client: Any, artifacts: str | None) -> str:
-    from mlflow.exceptions import MlflowException
-
-    try:
-        return str(client.create_experiment(_EXPERIMENT, artifacts))
-    except MlflowException:  # it exists, perhaps since a moment ago
-        found = client.get_experiment_by_name(_EXPERIMENT)
-        if found is None:
-            raise
-        if found.lifecycle_stage == "deleted":
-            client.restore_experiment(found.experiment_id)
-        return str(found.experiment_id)
-
-
-def _log_study(client: Any, experiment: str, results: Results) -> str:
-    run, config = results.run, results.config
+def create_run(
+    client: Any, experiment: str, study: Study, data: Recordings | None, started: int
+) -> str:
     tags = {
-        "skabr.format_version": str(run["format_version"]),
-        "skabr.version": run["versions"]["scikit-abr"],
-        "simulated": str(run["simulated"]).lower(),
-        "data_hash": run["data_hash"],
-        "result_folder": str(results.folder),
-        "cautions": ", ".join(dict.fromkeys(results.cautions["kind"])) or "none",
+        "skabr.format_version": str(RUN_VERSION),
+        "skabr.version": metadata.version("scikit-abr"),
+        "participant_data": "withheld" if study.withhold_participants else "included",
     }
-    suffix = " (simulated)" if run["simulated"] else ""
-    described = tags | {"mlflow.note.content": _description(results)}
-    parent = client.create_run(
-        experiment, tags=described, run_name=run["name"] + suffix
-    ).info.run_id
+    if data is not None:
+        tags |= {"simulated": str(data.simulated).lower(), "data_hash": data.fingerprint()}
+    name = _labelled(study.name, data is not None and data.simulated)
+    return str(client.create_run(experiment, started, tags, name).info.run_id)
+
+
+def _labelled(name: str, simulated: bool) -> str:
+    return f"{name} (simulated)" if simulated else name
+
+
+def log_inputs(client: Any, run_id: str, study: Study, data: Recordings) -> None:
+    """The settings, and the data as a dataset: where from, its digest and its shape."""
+    from mlflow.entities import Dataset, DatasetInput, InputTag
+
+    config, digest = study.model_dump(mode="json"), data.fingerprint()
+    if study.withhold_participants:
+        config = privacy.shareable_settings(config)
+    names = [spec["name"] for spec in config.get("pipelines") or ()]
+    _log(client, run_id, config | {"pipelines": names, "data_hash": digest}, {})
+    path, axis = config.get("data"), data.axis
+    profile = {
+        "num_rows": len(data),
+        "num_elements": int(data.waveforms.size),
+        "shape": list(data.waveforms.shape),
+        "n_subjects": int(data.meta["subject"].nunique()),
+        "sfreq": float(axis.sfreq),
+        "start_ms": float(axis.start_ms),
+    }
+    dataset = Dataset(
+        name=_labelled(Path(path).name[:200] if path else "responses", data.simulated),
+        digest=digest[:_DIGEST_LENGTH],
+        source_type="local" if path else "code",
+        source=json.dumps({"uri": path} if path else {"tags": {}}),
+        profile=json.dumps(profile),
+    )
+    context = InputTag("mlflow.data.context", "training")
+    client.log_inputs(run_id, [DatasetInput(dataset, [context])])
+
+
+def log_results(client: Any, run_id: str, results: Results, study: Study) -> None:
+    from mlflow.entities import RunTag
+
+    withheld = study.withhold_participants
+    tags = {"cautions": ", ".join(dict.fromkeys(results.cautions["kind"])) or "none"}
+    if not withheld:
+        tags["result_folder"] = str(results.folder)
+    headline = {name: results.run[name] for name in ("n_subjects", "n_responses")}
+    headline["n_cautions"] = len(results.cautions)
+    headline |= _log_pipelines(client, client.get_run(run_id), results, tags)
+    _log(client, run_id, {}, headline)
+    cautions = [f"Caution ({row.kind}): {row.text}" for row in results.cautions.itertuples()]
+    note = privacy.shareable_note(results) if withheld else [*results.answer, *cautions]
+    tags[NOTE] = as_note(note)
+    client.log_batch(run_id, tags=[RunTag(*each) for each in tags.items()])
+    if withheld:
+        for file in privacy.shareable_files(results):
+            client.log_artifact(run_id, str(file))
+    else:
+        client.log_artifacts(run_id, str(results.folder))
+
+
+def _log_pipelines(
+    client: Any, parent: Any, results: Results, more_tags: dict[str, str]
+) -> dict[str, float]:
+    """A child run for each. They are scored together, so each starts with the study."""
     tables = {
         name: results.table(name) if name in results.table_names else pd.DataFrame({"pipeline": []})
         for name in ("scores", "classes", "trials")
     }
-    specs = {spec["name"]: spec for spec in config.pop("pipelines")}
-    headline = {name: run[name] for name in ("n_subjects", "n_responses")}
-    headline["n_cautions"] = len(results.cautions)
+    specs = {spec["name"]: spec for spec in results.config["pipelines"]}
+    tags = {key: value for key, value in parent.data.tags.items() if not key.startswith("mlflow.")}
+    tags |= more_tags | {"mlflow.parentRunId": parent.info.run_id}
+    main_scores = {}
     for row in tables["scores"].to_dict("records"):
         name = row["pipeline"]
-        headline[f"{name}.balanced_accuracy"] = row["balanced_accuracy"]
+        main_scores |= {f"{name}.{score}": row[score] for score in _MAIN_SCORES if score in row}
         for each in tables["classes"].loc[lambda t, n=name: t["pipeline"] == n].to_dict("records"):
             row |= {
                 f"{rate}.{each['class']}": each[rate] for rate in ("sensitivity", "specificity")
             }
-        child_tags = tags | {"mlflow.parentRunId": parent, "pipeline": name}
-        child = client.create_run(experiment, tags=child_tags, run_name=name + suffix).info.run_id
+        child = client.create_run(
+            parent.info.experiment_id,
+            parent.info.start_time,
+            tags | {"pipeline": name},
+            _labelled(name, results.run["simulated"]),
+        ).info.run_id
         _log(client, child, {"pipeline": name} | specs.get(name, {}), row)
         _log_trials(client, child, tables["trials"][tables["trials"]["pipeline"] == name])
         client.set_terminated(child)
-    params = config | {"pipelines": list(specs), "data_hash": run["data_hash"]}
-    _log(client, parent, params, headline)
-    client.log_artifacts(parent, str(results.folder))
-    client.set_terminated(parent)
-    return str(parent)
+    return main_scores
 
 
-def _description(results: Results) -> str:
-    """The answer and its cautions, indented so that Markdown shows users' text as it is."""
-    cautions = [f"Caution ({row.kind}): {row.text}" for row in results.cautions.itertuples()]
+def as_note(paragraphs: Iterable[str]) -> str:
+    """Indented, so that Markdown shows users' text as it is."""
     indent = " " * 4
-    paragraphs = [
+    filled = [
         textwrap.fill(text, 100, initial_indent=indent, subsequent_indent=indent)
-        for text in (*results.answer, *cautions)
+        for text in paragraphs
     ]
-    return "\n\n".join(paragraphs)[:_MAX_VALUE_LENGTH]
+    return "\n\n".join(filled)[:_MAX_VALUE_LENGTH]
 
 
 def _log(client: Any, run_id: str, params: Mapping[str, Any], metrics: Mapping[Any, Any]) -> None:
@@ -190,17 +151,16 @@ def _log(client: Any, run_id: str, params: Mapping[str, Any], metrics: Mapping[A
 
 
 def _log_trials(client: Any, run_id: str, trials: pd.DataFrame) -> None:
-    """A curve of inner accuracy over the trials for each fold, and their table."""
+    """A curve of the inner score over the trials for each fold, and their table."""
     from mlflow.entities import Metric
 
     if trials.empty:
         return
     now = int(time.time() * 1000)
+    score = next(name for name in trials if name.startswith("inner_"))
     curves = [
-        Metric(
-            f"trials.repeat{row.repeat}.fold{row.fold}", row.inner_balanced_accuracy, now, row.trial
-        )
-        for row in trials.dropna(subset="inner_balanced_accuracy").itertuples()
+        Metric(f"trials.repeat{row['repeat']}.fold{row['fold']}", row[score], now, row["trial"])
+        for row in trials.dropna(subset=score).to_dict("records")
     ]
     client.log_batch(run_id, metrics=curves)
     table = json.loads(trials.dropna(axis=1, how="all").to_json(orient="split", index=False))

@@ -1,21 +1,16 @@
-"""Studies in several processes: cores, a cluster, a server, and a kill. All on loopback."""
+"""Studies in several processes: cores, a cluster, and a kill. All on loopback."""
 
 import socket
-import subprocess
 import sys
-import time
-import urllib.request
-from contextlib import contextmanager, suppress
 
-import psutil
 import pytest
 from cohorts import BARE, BARE_FLAGS, noise, planted, write_table
+from processes import SKABR, free_port, running, wait_for
 
-from skabr.experiments import load_results, run_study
+from skabr.experiments import run_study
 from skabr.models.assessment import scores as evaluation
-from skabr.recordings import DataWarning, InputError
+from skabr.recordings import InputError
 
-SKABR = [sys.executable, "-c", "from skabr.experiments.cli import main; main()"]
 TUNED = {"name": "t2", "tune": {"WindowedRQA.dimension": [2, 3]}, "trials": 2}
 STUDY = {"pipelines": ["linear", "fractal", "template", TUNED], "target": "label"}
 SETTINGS = BARE | {"permutations": 30, "importance": True, "cache": False}
@@ -30,38 +25,6 @@ def tables(results):
 def alone(tmp_path_factory):
     out = tmp_path_factory.mktemp("alone") / "r"
     return tables(run_study(STUDY, DATA, settings=SETTINGS, out=out, track=False))
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return server.getsockname()[1]
-
-
-@contextmanager
-def running(*command, **options):
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    process = subprocess.Popen(list(map(str, command)), **quiet | options)
-    try:
-        yield process
-    finally:
-        if process.poll() is None:
-            started = psutil.Process(process.pid)
-            for each in [started, *started.children(recursive=True)]:
-                with suppress(psutil.NoSuchProcess):
-                    each.kill()
-        process.wait()
-
-
-def wait_for(condition, seconds=120):
-    deadline = time.monotonic() + seconds
-    while not condition():
-        assert time.monotonic() < deadline, "waited in vain"
-        time.sleep(0.05)
-
-
-def listens(port):
-    with socket.socket() as client:
-        return client.connect_ex(("127.0.0.1", port)) == 0
 
 
 def test_two_jobs_give_the_same_tables_as_one(alone, tmp_path):
@@ -104,7 +67,9 @@ def test_an_absent_scheduler_is_a_clear_error(tmp_path, monkeypatch):
     with socket.socket() as closed, pytest.raises(InputError, match="No Dask scheduler answers"):
         closed.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
-        run_study(STUDY, DATA, settings=SETTINGS, out=tmp_path / "r", scheduler=address)
+        run_study(
+            STUDY, DATA, settings=SETTINGS, out=tmp_path / "r", scheduler=address, track=False
+        )
 
 
 def test_a_killed_study_leaves_no_folder_and_a_rerun_continues(tmp_path, monkeypatch):
@@ -129,55 +94,3 @@ def test_a_killed_study_leaves_no_folder_and_a_rerun_continues(tmp_path, monkeyp
     settings["cache"] = False
     fresh = run_study(data=path, target="label", settings=settings, out=tmp_path / "f", track=False)
     assert tables(resumed) == tables(fresh)
-
-
-def test_two_studies_at_once_on_a_new_store_and_then_its_server(tmp_path):
-    from mlflow import MlflowClient
-
-    path = write_table(DATA, tmp_path / "d.csv")
-    command = [
-        *SKABR,
-        "run",
-        "--data",
-        path,
-        "--target",
-        "label",
-        "--only",
-        "waveform",
-        *BARE_FLAGS,
-    ]
-    piped = {"cwd": tmp_path, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    with running(*command, **piped) as one, running(*command, **piped) as other:
-        printed = one.communicate()[0] + other.communicate()[0]
-    assert (one.returncode, other.returncode, printed.count("MLflow run")) == (0, 0, 2)
-    assert not [word for word in ("INFO", "WARNING", ".py:") if word in printed]
-    assert [load_results(folder).run["n_subjects"] for folder in tmp_path.glob("results/*")] == [
-        12,
-        12,
-    ]
-
-    port = free_port()
-    with running(*SKABR, "ui", "--port", port, cwd=tmp_path):
-        wait_for(lambda: listens(port))
-        uri = f"http://127.0.0.1:{port}"
-        with urllib.request.urlopen(uri, timeout=120) as page:
-            assert b"MLflow" in page.read()
-        settings = BARE | {"only": ["waveform"]}
-        results = run_study(
-            data=DATA, target="label", settings=settings, out=tmp_path / "r", tracking_uri=uri
-        )
-        client = MlflowClient(uri)
-        experiment = client.get_run(results.mlflow_run_id).info.experiment_id
-        assert len(client.search_runs(experiment)) == 3 * 2
-
-
-def test_a_failure_of_tracking_keeps_the_results_and_the_password(tmp_path):
-    with socket.socket() as closed, pytest.warns(DataWarning, match="not logged") as heard:
-        closed.bind(("127.0.0.1", 0))
-        uri = f"http://me:hunter2@127.0.0.1:{closed.getsockname()[1]}"
-        settings = BARE | {"only": ["waveform"]}
-        results = run_study(
-            data=DATA, target="label", settings=settings, out=tmp_path / "r", tracking_uri=uri
-        )
-    assert results.report.is_file()
-    assert "hunter2" not in str(heard[0].message)

@@ -102,7 +102,7 @@ def test_labels_stay_text_in_a_spreadsheet_and_come_back_unchanged(results):
 def test_mlflow_has_the_study_a_child_for_each_pipeline_and_the_trials(results, store):
     from mlflow import MlflowClient
 
-    from skabr.experiments.tracking.mlflow_runs import store_uri
+    from skabr.experiments.tracking.addresses import store_uri
 
     client = MlflowClient(store_uri(str(store)))
     parent = client.get_run(results.mlflow_run_id)

@@ -205,6 +205,7 @@ def test_every_help_has_an_example(skabr, command):
     code, printed = skabr(*command.split(), "--help")
     assert code == 0
     assert f"skabr {command}" in printed.partition("Example")[2]
+    assert "<bool>" not in printed
 
 
 def test_help_imports_nothing_heavy():

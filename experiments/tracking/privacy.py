@@ -1,0 +1,37 @@
+"""What is logged of a study with ``withhold_participants``.
+
+These lists name what may go, so that whatever a later release adds stays behind.
+"""
+
+from pathlib import Path
+from typing import Any
+
+from skabr.experiments.results.reading import Results
+
+_SETTINGS = (
+    *("version", "name", "task", "simulate", "target", "positive", "confounds", "categories"),
+    *("consequences", "together", "preprocessing", "features", "pipelines", "only", "classifier"),
+    *("select", "auto", "primary", "margin", "compare", "cv", "permutations", "importance"),
+    *("time_course", "prestimulus", "analyses", "seed", "withhold_participants"),
+)
+_TABLES = (
+    *("scores", "classes", "comparisons", "importance", "time_course", "controls"),
+    *("between_groups", "permutations", "choices", "trials"),
+)
+
+
+def shareable_settings(config: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in config.items() if key in _SETTINGS}
+
+
+def shareable_files(results: Results) -> list[Path]:
+    files = [results.folder / f"{name}.csv" for name in _TABLES]
+    return [file for file in files if file.is_file()]
+
+
+def shareable_note(results: Results) -> list[str]:
+    """The sentences of the answer and its cautions may name a subject."""
+    note = ["Participants' data were withheld. The report and the model are in the result folder."]
+    if kinds := ", ".join(dict.fromkeys(results.cautions["kind"])):
+        note.append(f"Do not rely on these scores before reading the report's cautions: {kinds}.")
+    return note

@@ -1,0 +1,261 @@
+"""A study's run in a store on disk: its model, its data, its fate, and a folder that moves."""
+
+import json
+import shutil
+import signal
+import sqlite3
+import time
+from contextlib import closing
+from pathlib import Path, PureWindowsPath
+
+import mlflow
+import numpy as np
+import pandas as pd
+import pytest
+from cohorts import BARE, noise, planted, with_columns
+from mlflow import MlflowClient
+from sklearn.linear_model import LogisticRegression
+
+from skabr.experiments import run_study
+from skabr.experiments.tracking import addresses, relocation
+from skabr.experiments.tracking.addresses import sqlite_file, store_uri
+from skabr.experiments.tracking.store import open_store
+from skabr.models import load_model
+from skabr.recordings import DataWarning, InputError
+
+pytestmark = [
+    pytest.mark.usefixtures("no_figures", "store"),
+    pytest.mark.filterwarnings("ignore:Rows .* (are|lack)"),
+]
+COLUMNS = {"age": np.arange(12) % 5 + 20, "site": np.arange(12) // 6 + 1}
+DATA = with_columns(planted(noise()), **COLUMNS, subject=[f"who{n:02}x" for n in range(12)])
+NEW = with_columns(planted(noise(seed=1)), **COLUMNS)
+
+
+@pytest.fixture(scope="module")
+def empty_store(tmp_path_factory):
+    file = tmp_path_factory.mktemp("empty") / "mlflow.db"
+    with open_store(store_uri(file)):
+        return file
+
+
+@pytest.fixture
+def store(empty_store, tmp_path, monkeypatch):
+    """Making one takes seconds. MLflow's own calls find it through the environment."""
+    (tmp_path / "project").mkdir()
+    uri = store_uri(shutil.copy(empty_store, tmp_path / "project"))
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", uri)
+    return uri
+
+
+def study(settings=None, **options):
+    settings = BARE | {"only": ["waveform"]} | (settings or {})
+    return run_study(data=DATA, target="label", settings=settings, **options)
+
+
+def runs(name="skabr"):
+    client = MlflowClient()
+    return client.search_runs([client.get_experiment_by_name(name).experiment_id])
+
+
+def as_table(data):
+    return pd.concat([data.meta, data.waveforms], axis=1).rename(columns=str)
+
+
+def test_the_model_answers_as_the_models_file_does_with_whole_ages_and_coded_sites():
+    results = study({"confounds": ["age", "site"], "categories": ["site"]})
+    served = mlflow.pyfunc.load_model(f"runs:/{results.mlflow_run_id}/model")
+    expected = load_model(results.folder).predict(NEW)
+    pd.testing.assert_frame_equal(served.predict(as_table(NEW)), expected)
+    assert served.metadata.signature.outputs.input_names() == list(expected)
+    # Logged models name this module for good.
+    conf = served.metadata.flavors["python_function"]
+    assert conf["loader_module"] == "skabr.experiments.tracking"
+    assert not [f for f in Path("project").rglob("*") if f.suffix in (".pkl", ".pickle")]
+
+    example = served.input_example
+    assert len(served.predict(example)) == 1
+    likeness = np.corrcoef(example.iloc[:, -120:], DATA.waveforms)[0, 1:]
+    assert np.abs(likeness).max() < 0.4
+
+    with pytest.raises(mlflow.MlflowException, match=r"missing inputs \['age'\]"):
+        served.predict(as_table(NEW).drop(columns="age"))
+    with pytest.raises(InputError, match=r"'age'.*'about 21'"):
+        served.predict(as_table(NEW).assign(age="about 21"))
+    with pytest.raises(InputError, match=r"Row 0 .* '0\.5'"):
+        served.predict(as_table(NEW).assign(**{"0.5": np.nan}))
+
+
+def test_a_run_is_open_while_the_study_works_and_has_its_data():
+    seen = []
+
+    def look(stage, done, total):
+        if stage == "Folds" and not seen:
+            seen.extend(run.info.status for run in runs())
+
+    before = time.time() * 1000
+    results = study(progress=look)
+    run = MlflowClient().get_run(results.mlflow_run_id)
+    assert (seen, run.info.status) == (["RUNNING"], "FINISHED")
+    written = results.report.stat().st_mtime * 1000
+    assert before - 1 <= run.info.start_time < written < run.info.end_time
+    (given,) = run.inputs.dataset_inputs
+    assert results.run["data_hash"].startswith(given.dataset.digest)
+    assert json.loads(given.dataset.profile)["shape"] == [12, 120]
+    assert run.data.tags["skabr.format_version"] == "1"
+    assert list(Path("project").glob(".*.running/*")) == []
+
+
+def fail():
+    raise RuntimeError("who03x broke it")
+
+
+def interrupt():
+    raise KeyboardInterrupt
+
+
+@pytest.mark.parametrize(
+    ("mishap", "raised", "status"),
+    [
+        (fail, RuntimeError, "FAILED"),
+        (interrupt, KeyboardInterrupt, "KILLED"),
+        (lambda: signal.raise_signal(signal.SIGTERM), SystemExit, "KILLED"),
+    ],
+)
+def test_a_study_that_ends_badly_shows_as_such(mishap, raised, status):
+    with pytest.raises(raised):
+        study(progress=lambda *_: mishap())
+    (run,) = runs()
+    assert (run.info.status, run.data.params["cv.folds"]) == (status, "3")
+    assert ("who03x broke it" in run.data.tags["mlflow.note.content"]) == (status == "FAILED")
+    assert signal.getsignal(signal.SIGTERM) == signal.SIG_DFL
+
+
+def test_a_study_leaves_another_that_is_running_alone():
+    statuses = []
+
+    def start_another(stage, done, total):
+        if not statuses:
+            study()
+            statuses.extend(sorted(run.info.status for run in runs()))
+
+    study(progress=start_another)
+    assert statuses == ["FINISHED", "FINISHED", "RUNNING"]
+
+
+def test_withheld_participants_are_nowhere_in_the_store():
+    secret = {"withhold_participants": True, "description": "who03x again"}
+    secret["where.subject"] = list(DATA.meta["subject"])
+    results = study(secret)
+    with pytest.raises(RuntimeError):
+        study(secret, progress=lambda *_: fail())
+    files = [file for file in Path("project").rglob("*") if file.is_file()]
+    assert not [file for file in files if b"who03x" in file.read_bytes()]
+    names = {file.name for file in files if "artifacts" in file.parts}
+    assert names == {"scores.csv", "classes.csv", "comparisons.csv", "importance.csv"}
+    run = MlflowClient().get_run(results.mlflow_run_id)
+    assert run.data.metrics["waveform.balanced_accuracy"] == results.scores["balanced_accuracy"][0]
+    assert (results.folder / "model.skops").is_file()
+
+
+def test_the_experiment_is_the_named_one_and_stays_deleted(monkeypatch):
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "thesis")
+    study()
+    client, experiment = MlflowClient(), runs("thesis")[0].info.experiment_id
+    client.delete_experiment(experiment)
+    with pytest.warns(DataWarning, match=f"'thesis' has been deleted.*restore -x {experiment}"):
+        assert study().mlflow_run_id is None
+    assert client.get_experiment(experiment).lifecycle_stage == "deleted"
+
+
+def test_autolog_is_off_during_a_study_and_on_again_after_it():
+    mlflow.sklearn.autolog(log_models=False, log_datasets=False, silent=True)
+    try:
+        study({"classifier": "logistic"}, track=False)
+        assert runs("Default") == []
+        with mlflow.start_run(experiment_id="0"):
+            LogisticRegression().fit([[0], [1]], [0, 1])
+        assert runs("Default")[0].data.params["C"] == "1.0"
+    finally:
+        mlflow.sklearn.autolog(disable=True)
+
+
+@pytest.mark.parametrize("move", [shutil.move, shutil.copytree])
+def test_old_runs_open_and_new_ones_land_in_a_folder_that_moved(move, monkeypatch):
+    old = study(out="project/old").mlflow_run_id
+    mlflow.register_model(f"runs:/{old}/model", "screen")
+    with closing(sqlite3.connect("project/mlflow.db")) as database, database:
+        database.execute("DELETE FROM experiment_tags")  # as the first release left a store
+    new_home = Path(move("project", "50% done")).absolute()
+    left = set(Path("project").rglob("*"))
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", store_uri(new_home))
+    study()
+    assert set(Path("project").rglob("*")) == left and Path("project").exists() == bool(left)
+    shutil.rmtree("project", ignore_errors=True)
+    assert all(run.info.artifact_uri.startswith(new_home.as_uri()) for run in runs())
+    assert "<html" in mlflow.artifacts.load_text(f"runs:/{old}/report.html")
+    assert MlflowClient().get_run(old).data.tags["result_folder"] == str(new_home / "old")
+    for model in (f"runs:/{old}/model", "models:/screen/1"):
+        assert len(mlflow.pyfunc.load_model(model).predict(as_table(NEW))) == 12
+
+
+def test_files_kept_elsewhere_on_purpose_stay_there(store, tmp_path, monkeypatch):
+    chosen = (tmp_path / "disk" / "mlruns").as_uri()
+    MlflowClient().create_experiment("mine", chosen)
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "mine")
+    study()
+    relocation.follow_move(sqlite_file(store))
+    assert all(run.info.artifact_uri.startswith(chosen) for run in runs("mine"))
+
+
+@pytest.mark.parametrize(
+    ("given", "file"),
+    [
+        ("./mlruns", "mlruns/mlflow.db"),
+        ("runs.v2/", "runs.v2/mlflow.db"),
+        ("databricks-trial", "databricks-trial/mlflow.db"),
+        ("a?b/100%.sqlite", "a?b/100%.sqlite"),
+        ("earlier", "earlier"),
+    ],
+)
+def test_a_path_is_a_file_only_if_it_looks_like_one_or_is_one(given, file):
+    Path("earlier").touch()
+    assert sqlite_file(store_uri(given)) == Path(file).absolute()
+
+
+@pytest.mark.parametrize(
+    ("given", "plain"),
+    [
+        (r"C:\My data\50%20", r"C:\My data\50%20"),
+        (r"\\lab\share\My data#1\50%20", r"\\lab\share\My data#1\50%20"),
+        (r"\\?\UNC\lab\share\study", r"\\lab\share\study"),
+        (r"\\?\C:\study", r"C:\study"),
+    ],
+)
+def test_windows_paths_come_back_from_mlflow_as_they_were(given, plain, monkeypatch):
+    import nturl2path
+
+    from mlflow.utils import file_utils, uri
+    from sqlalchemy import make_url
+
+    database = make_url(addresses.sqlite_uri(PureWindowsPath(given, "mlflow.db"))).database
+    assert PureWindowsPath(database) == PureWindowsPath(plain, "mlflow.db")
+    for module in (file_utils, uri):
+        monkeypatch.setattr(module, "is_windows", lambda: True)
+    monkeypatch.setattr("urllib.request.url2pathname", nturl2path.url2pathname)
+    location = addresses.artifact_location(PureWindowsPath(given, "mlruns"))
+    uri.is_local_uri(location)  # raises for file://lab/share
+    of_run = uri.append_to_uri_path(location, "id", "artifacts")
+    expected = PureWindowsPath(plain, "mlruns", "id", "artifacts")
+    assert PureWindowsPath(file_utils.local_file_uri_to_path(of_run)) == expected
+    assert PureWindowsPath(relocation._path(of_run)) == expected
+
+
+def test_a_store_brought_from_windows_finds_its_files(store):
+    old = study().mlflow_run_id
+    here = addresses.artifact_location(Path("project/mlruns").absolute())
+    with closing(sqlite3.connect("project/mlflow.db")) as database, database:
+        change = "UPDATE runs SET artifact_uri = replace(artifact_uri, ?, 'file:///Z:/a/mlruns')"
+        database.execute(change, (here,))
+    relocation.follow_move(sqlite_file(store))
+    assert "<html" in mlflow.artifacts.load_text(f"runs:/{old}/report.html")

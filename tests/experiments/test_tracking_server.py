@@ -1,0 +1,102 @@
+"""Studies in processes of their own on one store, and then a real MLflow server on loopback."""
+
+import socket
+import subprocess
+import urllib.request
+
+import mlflow
+import psutil
+import pytest
+from cohorts import BARE, BARE_FLAGS, noise, planted, write_table
+from mlflow import MlflowClient
+from processes import SKABR, free_port, listens, running, wait_for
+
+from skabr.experiments import load_results, run_study
+from skabr.recordings import DataWarning
+
+DATA = planted(noise())
+SETTINGS = BARE | {"only": ["waveform"]}
+# A study that dies as in a power cut, with no chance to close its run.
+DYING = """
+import os
+from skabr.experiments import run_study
+study = {"name": "dying", "only": ["waveform"]}
+run_study(study, "d.csv", "label", progress=lambda *_: os._exit(9))
+"""
+
+
+@pytest.fixture(scope="module")
+def project(tmp_path_factory):
+    """A folder in which two studies ran at once on a new store and a third died, renamed since."""
+    folder = tmp_path_factory.mktemp("project")
+    write_table(DATA, folder / "d.csv")
+    command = [*SKABR, "run", "--data", "d.csv", "--target", "label", "--only", "waveform"]
+    piped = {"cwd": folder, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with (
+        running(*command, *BARE_FLAGS, **piped) as one,
+        running(*command, *BARE_FLAGS, **piped) as other,
+        running(SKABR[0], "-c", DYING, cwd=folder) as dying,
+    ):
+        printed = one.communicate()[0] + other.communicate()[0]
+        assert (one.returncode, other.returncode, dying.wait()) == (0, 0, 9), printed
+    return folder.rename(folder.with_name("renamed")), printed
+
+
+@pytest.fixture(scope="module")
+def server(project):
+    port = free_port()
+    with running(*SKABR, "ui", "--port", port, cwd=project[0]) as process:
+        wait_for(lambda: listens(port))
+        with urllib.request.urlopen(f"http://127.0.0.1:{port}", timeout=120) as page:
+            assert b"MLflow" in page.read()
+        yield f"http://127.0.0.1:{port}"
+        children = psutil.Process(process.pid).children(recursive=True)
+        process.terminate()
+        try:
+            wait_for(lambda: not listens(port), seconds=30)
+        finally:
+            for child in psutil.wait_procs(children, timeout=0)[1]:
+                child.kill()
+
+
+def test_two_studies_at_once_share_a_new_store_quietly(project):
+    folder, printed = project
+    assert printed.count("MLflow run") == 2
+    assert not [word for word in ("INFO", "WARNING", "Warning", ".py:") if word in printed]
+    assert [load_results(each).run["n_subjects"] for each in folder.glob("results/*")] == [12, 12]
+
+
+def test_the_ui_shows_a_dead_study_as_killed_and_opens_the_moved_files(server):
+    client = MlflowClient(server)
+    runs = client.search_runs([client.get_experiment_by_name("skabr").experiment_id])
+    statuses = sorted((run.info.run_name, run.info.status) for run in runs)
+    finished = [(name, "FINISHED") for name in ("classify", "classify", "waveform", "waveform")]
+    assert statuses == sorted([*finished, ("dying", "KILLED")])
+    old = next(run.info.run_id for run in runs if run.info.run_name == "classify")
+    with urllib.request.urlopen(f"{server}/get-artifact?run_uuid={old}&path=scores.csv") as file:
+        assert b"waveform" in file.read()
+
+
+@pytest.mark.filterwarnings("ignore:Rows .* (are|lack)")
+def test_a_model_goes_through_the_server_and_its_registry(server, skabr, no_figures, monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", server)
+    monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "remote")
+    write_table(DATA, "d.csv")
+    code, printed = skabr("run", "--data", "d.csv", "--only", "waveform", *BARE_FLAGS)
+    assert code == 0 and f"see it at {server}" in printed and "withhold_participants" in printed
+    run_id = printed.partition("MLflow run ")[2][:32]
+    assert MlflowClient().get_run(run_id).info.artifact_uri.startswith("mlflow-artifacts:")
+    mlflow.register_model(f"runs:/{run_id}/model", "screen")
+    model = mlflow.pyfunc.load_model("models:/screen/1")
+    new = planted(noise(seed=1))
+    answer = model.predict(new.waveforms.rename(columns=str))
+    assert answer["predicted"].tolist() == new.meta["label"].tolist()
+
+
+def test_a_failure_of_tracking_keeps_the_results_and_the_password(no_figures):
+    with socket.socket() as closed, pytest.warns(DataWarning, match="not logged") as heard:
+        closed.bind(("127.0.0.1", 0))
+        uri = f"http://me:hunter2@127.0.0.1:{closed.getsockname()[1]}"
+        results = run_study(data=DATA, target="label", settings=SETTINGS, tracking_uri=uri)
+    assert results.report.is_file()
+    assert "hunter2" not in str(heard[0].message)
