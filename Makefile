@@ -5,7 +5,7 @@ RUN := $(UV) run --inexact --python .venv/bin/python
 # Containers often set this; each new process would then compile every library again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint
+.PHONY: demo test lint docs
 
 demo: $(UV)
 	$(RUN) skabr demo
@@ -18,6 +18,12 @@ lint: $(UV)
 	$(RUN) --group test ruff format --check .
 	$(RUN) --group test mypy
 	$(RUN) --group test lint-imports
+
+docs: $(UV)
+	rm -rf build/docs
+	$(RUN) --group docs python docs/site/pages.py build/docs/source
+	$(RUN) --group docs sphinx-build -q -W -c docs/site build/docs/source build/docs/html
+	@echo "Open build/docs/html/index.html in a browser."
 
 $(UV):
 	$(PYTHON) -m venv .venv

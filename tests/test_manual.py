@@ -23,6 +23,8 @@ ELSEWHERE = ("skabr ui", "--scheduler", "--data human-syllables")
 
 @pytest.fixture
 def readers_files(tmp_path, monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", "")  # an example sets it; this takes that back
+    monkeypatch.setattr("mlflow.tracking._tracking_service.utils._tracking_uri", None)
     monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")  # other tests have the other cores
     data = simulate("stuttering", n_subjects=12, sfreq=5000)
     data = with_columns(data, age=np.arange(12) % 5 + 20)
