@@ -10,7 +10,6 @@ html_theme = "furo"
 html_show_copyright = False
 html_copy_source = False
 myst_heading_anchors = 4
-smartquotes = False  # they would turn --flags into dashes
 
 default_role = "py:obj"
 add_module_names = False

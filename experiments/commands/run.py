@@ -47,6 +47,10 @@ def run(
 
     Example: skabr run classify --data responses.csv --target group
     """
+    if Path(study).is_file():  # its faults are told before the slow imports
+        from skabr.experiments.study.study_text import read_study_text
+
+        read_study_text(Path(study))
     changes = parse_settings(settings) | _given(permutations=permutations, seed=seed, jobs=jobs)
     if only is not None:
         changes["only"] = [name.strip() for name in only.split(",")]

@@ -12,6 +12,8 @@ import typer
 from skabr.experiments.commands.options import TrackingUri
 
 _HOST = "127.0.0.1"
+# MLflow would open with its menus for language models.
+_PAGE = "/#/experiments?workflowType=machine_learning"
 
 
 def ui(
@@ -37,7 +39,7 @@ def ui(
         raise InputError(f"Port {port} is not free. Give another with --port.") from error
     quieten_mlflow()
     _bring_up_to_date(uri)
-    print(f"Open http://{_HOST}:{port} in a few seconds. Stop with Ctrl+C.", flush=True)
+    print(f"Open http://{_HOST}:{port}{_PAGE} in a few seconds. Stop with Ctrl+C.", flush=True)
     options = ["--backend-store-uri", uri, "--host", _HOST, "--port", str(port), "--workers", "1"]
     # MLflow's job runners are a dozen processes that showing runs does not need.
     environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **os.environ}

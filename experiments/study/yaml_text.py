@@ -126,6 +126,8 @@ def explain(error: yaml.YAMLError, text: str) -> str:
     line = error.problem_mark.line + 1
     if isinstance(error, _LookalikeError):
         return f"line {line}: {error.problem}"
+    if text.startswith("```", error.problem_mark.index):
+        return f"line {line}: ``` is the fence of a Markdown example. Delete such lines."
     if (place := _lookalike_at_fault(text, error)) is not None:
         return f"line {len(text[: place + 1].splitlines())}: {lookalikes.complaint(text[place])}"
     return f"line {line}: {error.problem}. {_ADVICE}"

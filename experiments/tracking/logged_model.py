@@ -44,7 +44,7 @@ def log_model(client: Any, run_id: str, results: Results, data: Recordings) -> N
         content.mkdir()
         shutil.copyfile(file, content / MODEL_FILE)
         served.save_columns(content)
-        _save(folder, content, _signature(served, answer), example, tags)
+        _save(folder, content, _signature(served, data, answer), example, tags)
         _upload(client, run.info, folder, tags)
 
 
@@ -81,12 +81,14 @@ def _rough(value: float, digits: int = 2) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def _signature(served: ServedModel, answer: pd.DataFrame) -> Any:
+def _signature(served: ServedModel, data: Recordings, answer: pd.DataFrame) -> Any:
     from mlflow.models import ModelSignature
     from mlflow.types.schema import AnyType, ColSpec, Schema
 
     # As a double, MLflow would refuse an age in whole years; as a string, a site called 2.
-    inputs = [ColSpec(AnyType(), "subject", required=False)]
+    # But its server takes no CSV for a model with a column of any type, so those are kept few.
+    numbered = pd.to_numeric(data.meta["subject"], errors="coerce").notna().any()
+    inputs = [ColSpec(AnyType() if numbered else "string", "subject", required=False)]
     inputs += [ColSpec(AnyType(), name) for name in (*served.numbers, *served.texts)]
     inputs += [ColSpec("double", name) for name in served.samples]
     types = {"b": "boolean", "i": "long", "f": "double"}

@@ -50,6 +50,7 @@ def test_any_empty_key_counts_as_not_given(load):
         ("descripton:\n", "Did you mean 'description'"),
         ("where:\n  ear:\n", "'where.ear' is empty"),
         ("simulate:\n  cohort:\n", "'simulate.cohort' is missing"),
+        (f"```yaml\n{PLAIN}```", "line 1: ``` is the fence"),
         ("# nothing\n", "has no settings"),
         (PLAIN.replace("  folds", "\tfolds"), "line 5: there is a tab"),
         (PLAIN.replace("seed: ", "seed:\t"), "line 6: there is a tab"),

@@ -1,14 +1,17 @@
 """Studies in processes of their own on one store, and then a real MLflow server on loopback."""
 
+import json
 import socket
 import subprocess
 import urllib.request
+from pathlib import Path
 
 import mlflow
 import psutil
 import pytest
 from cohorts import BARE, BARE_FLAGS, noise, planted, write_table
 from mlflow import MlflowClient
+from mlflow.pyfunc.scoring_server import invocations
 from processes import SKABR, free_port, listens, running, wait_for
 
 from skabr.experiments import load_results, run_study
@@ -16,6 +19,12 @@ from skabr.recordings import DataWarning
 
 DATA = planted(noise())
 SETTINGS = BARE | {"only": ["waveform"]}
+UNDRAWN = """
+from skabr.experiments import cli
+from skabr.experiments.results import writing
+writing.save_plot = lambda plot, folder, simulated: (folder / f"{plot.name}.png").touch()
+cli.main()
+"""
 # A study that dies as in a power cut, with no chance to close its run.
 DYING = """
 import os
@@ -30,7 +39,8 @@ def project(tmp_path_factory):
     """A folder in which two studies ran at once on a new store and a third died, renamed since."""
     folder = tmp_path_factory.mktemp("project")
     write_table(DATA, folder / "d.csv")
-    command = [*SKABR, "run", "--data", "d.csv", "--target", "label", "--only", "waveform"]
+    command = [SKABR[0], "-c", UNDRAWN, "run", "--data", "d.csv", "--target", "label"]
+    command += ["--only", "waveform"]
     piped = {"cwd": folder, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
     with (
         running(*command, *BARE_FLAGS, **piped) as one,
@@ -91,6 +101,11 @@ def test_a_model_goes_through_the_server_and_its_registry(server, skabr, no_figu
     new = planted(noise(seed=1))
     answer = model.predict(new.waveforms.rename(columns=str))
     assert answer["predicted"].tolist() == new.meta["label"].tolist()
+    # What `mlflow models serve` does with a request.
+    text = write_table(new, Path("new.csv")).read_text()
+    reply = invocations(text, "text/csv", model, model.metadata.get_input_schema())
+    rows = json.loads(reply.response)["predictions"]
+    assert [[row["subject"], row["predicted"]] for row in rows] == new.meta.to_numpy().tolist()
 
 
 def test_a_failure_of_tracking_keeps_the_results_and_the_password(no_figures):
