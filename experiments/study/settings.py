@@ -59,8 +59,8 @@ class CrossValidation(Settings):
 
     @property
     def n_rounds(self) -> int:
-        """Leaving one subject out is not repeated."""
-        return 1 if self.folds == "loso" else self.repeats
+        """Leaving one subject or site out is not repeated."""
+        return 1 if self.folds == "loso" or self.by else self.repeats
 
 
 class RangeSettings(Settings):

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from skabr.experiments.results.reading import Results
-from skabr.experiments.tracking.served_model import MODEL_FILE, ServedModel
+from skabr.experiments.tracking.served_model import MODEL_FILE, ServedModel, channels_of
 from skabr.models.columns import as_text
 from skabr.models.estimators.nested_fitting import columns_needed
 from skabr.models.trained.model import DISCLAIMER
@@ -50,24 +50,30 @@ def log_model(client: Any, run_id: str, results: Results, data: Recordings) -> N
 
 def _served(file: Path, data: Recordings) -> ServedModel:
     model = load_model(file)
-    needed = columns_needed(model.pipeline)
+    needed, channels = columns_needed(model.pipeline), channels_of(model)
+    if channels is not None:  # joining makes latency_V_left and latency_V_right of latency_V
+        origin = {f"{name}_{each}": name for name in data.meta for each in channels.names}
+        own = [name if name in data.meta else origin[name] for name in needed]
+        needed = list(dict.fromkeys(own))
     numbers = [name for name in needed if pd.api.types.is_numeric_dtype(data.meta[name])]
     texts = [name for name in needed if name not in numbers]
-    return ServedModel(model, [str(time) for time in model.axis.times.tolist()], numbers, texts)
+    texts += [channels.column] if channels else []
+    return ServedModel(model, [str(time) for time in data.axis.times.tolist()], numbers, texts)
 
 
 def _example(served: ServedModel, data: Recordings) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Noise that is nobody's response, with the cohort's rough means, and the answer to it."""
-    beside: dict[str, Any] = {"subject": "example"}
-    beside |= {name: _rough(data.meta[name].mean()) for name in served.numbers}
-    for name in served.texts:
-        texts = as_text(data.meta[name])
-        beside[name] = next(iter(pd.Series(texts[texts != ""]).mode()), "")
-    size = _rough(data.waveforms.std(axis=1).mean())
+    channels = channels_of(served.model)
+    if channels is None:
+        beside = pd.DataFrame([_typical(served, data.meta)])
+    else:
+        channel = as_text(data.meta[channels.column])
+        beside = pd.DataFrame([_typical(served, data.meta[channel == n]) for n in channels.names])
+    size, shape = _rough(data.waveforms.std(axis=1).mean()), (len(beside), len(served.samples))
     for seed in range(_EXAMPLES_TRIED):
-        noise = np.random.default_rng([seed, 1]).normal(0, size, len(served.samples))
-        samples = {name: _rough(x, 4) for name, x in zip(served.samples, noise, strict=True)}
-        example = pd.DataFrame([beside | samples])
+        noise = np.random.default_rng([seed, 1]).normal(0, size, shape)
+        samples = pd.DataFrame(np.vectorize(_rough)(noise, 4), columns=served.samples)
+        example = pd.concat([beside, samples], axis=1)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", DataWarning)  # it is unlike the training data
@@ -75,6 +81,15 @@ def _example(served: ServedModel, data: Recordings) -> tuple[pd.DataFrame, pd.Da
         except InputError as error:  # such as none of the model's waves in this noise
             refusal = error
     raise refusal
+
+
+def _typical(served: ServedModel, meta: pd.DataFrame) -> dict[str, Any]:
+    row: dict[str, Any] = {"subject": "example"}
+    row |= {name: _rough(meta[name].mean(), 3) for name in served.numbers}
+    for name in served.texts:
+        texts = as_text(meta[name])
+        row[name] = next(iter(pd.Series(texts[texts != ""]).mode()), "")
+    return row
 
 
 def _rough(value: float, digits: int = 2) -> float:
@@ -88,7 +103,8 @@ def _signature(served: ServedModel, data: Recordings, answer: pd.DataFrame) -> A
     # As a double, MLflow would refuse an age in whole years; as a string, a site called 2.
     # But its server takes no CSV for a model with a column of any type, so those are kept few.
     numbered = pd.to_numeric(data.meta["subject"], errors="coerce").notna().any()
-    inputs = [ColSpec(AnyType() if numbered else "string", "subject", required=False)]
+    joins = channels_of(served.model) is not None
+    inputs = [ColSpec(AnyType() if numbered else "string", "subject", required=joins)]
     inputs += [ColSpec(AnyType(), name) for name in (*served.numbers, *served.texts)]
     inputs += [ColSpec("double", name) for name in served.samples]
     types = {"b": "boolean", "i": "long", "f": "double"}

@@ -104,7 +104,7 @@ def _log_pipelines(
     specs = {spec["name"]: spec for spec in results.config["pipelines"]}
     tags = {key: value for key, value in parent.data.tags.items() if not key.startswith("mlflow.")}
     tags |= more_tags | {"mlflow.parentRunId": parent.info.run_id}
-    main_scores = {}
+    main_scores: dict[str, float] = {}
     for row in tables["scores"].to_dict("records"):
         name = row["pipeline"]
         main_scores |= {f"{name}.{score}": row[score] for score in _MAIN_SCORES if score in row}

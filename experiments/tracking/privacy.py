@@ -9,7 +9,8 @@ from typing import Any
 from skabr.experiments.results.reading import Results
 
 _SETTINGS = (
-    *("version", "name", "task", "simulate", "target", "positive", "confounds", "categories"),
+    *("version", "name", "simulate", "target", "positive", "confounds", "categories"),
+    *("task", "channels"),
     *("consequences", "together", "preprocessing", "features", "pipelines", "only", "classifier"),
     *("select", "auto", "primary", "margin", "compare", "cv", "permutations", "importance"),
     *("time_course", "prestimulus", "analyses", "seed", "withhold_participants"),

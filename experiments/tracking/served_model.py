@@ -3,18 +3,23 @@
 import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
 
 from skabr.models.columns import as_text
+from skabr.models.estimators.channels import Channels
 from skabr.models.trained.model import Model
 from skabr.models.trained.model_file import load_model
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import InputError
 
 MODEL_FILE, COLUMNS_FILE = "model.skops", "columns.json"
+
+
+def channels_of(model: Model) -> Channels | None:
+    return cast(Channels | None, model._state.get("channels"))
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from skabr.experiments.tracking import addresses, relocation
 from skabr.experiments.tracking.addresses import sqlite_file, store_uri
 from skabr.experiments.tracking.store import open_store
 from skabr.models import load_model
-from skabr.recordings import DataWarning, InputError
+from skabr.recordings import DataWarning, InputError, Recordings
 
 pytestmark = [
     pytest.mark.usefixtures("no_figures", "store"),
@@ -84,6 +84,27 @@ def test_the_model_answers_as_the_models_file_does_with_whole_ages_and_coded_sit
         served.predict(as_table(NEW).assign(age="about 21"))
     with pytest.raises(InputError, match=r"Row 0 .* '0\.5'"):
         served.predict(as_table(NEW).assign(**{"0.5": np.nan}))
+
+
+def test_a_blend_that_predicts_a_number_from_two_ears_and_their_marks_is_served():
+    def cohort(seed):
+        data, rng = noise("within", seed=seed), np.random.default_rng(seed)
+        age, marks = np.repeat(COLUMNS["age"], 2), rng.normal(6.6, 0.2, 24)
+        data = with_columns(data, severity=np.arange(24) // 2, age=age, latency_V=marks)
+        return Recordings(data.waveforms, data.meta.rename(columns={"label": "ear"}))
+
+    settings = {"task": "regression", "channels": "ear", "confounds": ["age"]}
+    settings["only"] = ["waveform", "marked", "auto"]
+    results = run_study(data=cohort(0), target="severity", settings=BARE | settings)
+    served = mlflow.pyfunc.load_model(f"runs:/{results.mlflow_run_id}/model")
+    expected = load_model(results.folder).predict(cohort(1))
+    assert len(expected) == 12 and "predicted_low" in expected
+    columns = served.metadata.signature.inputs.input_names()[:4]
+    assert set(columns) == {"subject", "latency_V", "age", "ear"}
+    pd.testing.assert_frame_equal(served.predict(as_table(cohort(1))), expected)
+    assert len(served.predict(served.input_example)) == 1
+    metrics = MlflowClient().get_run(results.mlflow_run_id).data.metrics
+    assert metrics["auto.mae"] == results.scores.set_index("pipeline")["mae"]["auto"]
 
 
 def test_a_run_is_open_while_the_study_works_and_has_its_data():
