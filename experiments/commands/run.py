@@ -47,13 +47,30 @@ def run(
 
     Example: skabr run classify --data responses.csv --target group
     """
+    if Path(study).is_file():  # its faults are told before the slow imports
+        from skabr.experiments.study.study_text import read_study_text
+
+        read_study_text(Path(study))
     changes = parse_settings(settings) | _given(permutations=permutations, seed=seed, jobs=jobs)
     if only is not None:
         changes["only"] = [name.strip() for name in only.split(",")]
     places = {"out": out, "tracking_uri": tracking_uri, "scheduler": scheduler}
     results = _run_and_print(study, data=data, target=target, settings=changes, **places)
     if results.mlflow_run_id:
-        print(f"MLflow run {results.mlflow_run_id}; see it with: skabr ui")
+        print(f"MLflow run {results.mlflow_run_id}; {_where_to_see(results, tracking_uri)}")
+
+
+def _where_to_see(results: Any, given: str | None) -> str:
+    from skabr.experiments.tracking.addresses import is_server, store_uri, without_password
+
+    uri = store_uri(given)
+    if not is_server(uri):
+        option = f' --tracking-uri "{without_password(given)}"' if given else ""
+        return f"see it with: skabr ui{option}"
+    seen = f"see it at {without_password(uri)}"
+    if results.run["simulated"] or results.config["withhold_participants"]:
+        return seen
+    return f"{seen}\nIt holds participants' data; 'withhold_participants: true' keeps them here."
 
 
 def demo(

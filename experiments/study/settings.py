@@ -57,6 +57,11 @@ class CrossValidation(Settings):
     inner_folds: int = Field(4, ge=2)
     by: Text | None = None
 
+    @property
+    def n_rounds(self) -> int:
+        """Leaving one subject or site out is not repeated."""
+        return 1 if self.folds == "loso" or self.by else self.repeats
+
 
 class RangeSettings(Settings):
     low: int | float
@@ -119,7 +124,7 @@ class Study(Settings):
     margin: float | None = Field(None, gt=0, allow_inf_nan=False)
     compare: list[tuple[Text, Text]] | None = None
     cv: CrossValidation = CrossValidation()
-    permutations: int = Field(200, ge=0, le=1_000_000)
+    permutations: int = Field(200, ge=0)
     importance: bool | Names = True
     time_course: bool = True
     prestimulus: bool = True
@@ -129,6 +134,7 @@ class Study(Settings):
     seed: int = Field(0, ge=0, lt=2**31)
     jobs: int = Field(-1, ge=-1)
     cache: bool = True
+    withhold_participants: bool = False
 
     @property
     def numeric(self) -> bool:

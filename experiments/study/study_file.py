@@ -1,23 +1,22 @@
 """Find a study, change its settings, and say clearly what is wrong with them."""
 
-import copy
 import typing
 from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
-import yaml
 from pydantic import BaseModel, ValidationError
 
+from skabr.experiments.study.extent import unshared
 from skabr.experiments.study.settings import STUDY_VERSION, Study, as_step
 from skabr.experiments.study.step_names import spell_family
+from skabr.experiments.study.study_text import read_study_text
 from skabr.experiments.study.yaml_text import from_yaml
+from skabr.models.engine.workload import check_workload
 from skabr.models.pipelines import default_families
 from skabr.recordings.errors import InputError
 from skabr.recordings.wording import nearest
-
-_MAX_BYTES = 1_000_000
 
 
 def ready_studies() -> dict[str, Any]:
@@ -30,7 +29,11 @@ def ready_studies() -> dict[str, Any]:
 def load_study(source: str | Path | Mapping[str, Any], settings: Mapping[str, Any]) -> Study:
     """A ready study by its name, a YAML file or a mapping, with dotted ``settings`` applied."""
     where = "The study" if isinstance(source, Mapping) else f"Study {source}"
-    content = copy.deepcopy(dict(source)) if isinstance(source, Mapping) else _read(str(source))
+    content = source if isinstance(source, Mapping) else _read(str(source))
+    try:
+        content, settings = unshared(content), unshared(settings)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
     version = content.get("version", STUDY_VERSION)
     if isinstance(version, int) and version > STUDY_VERSION:
         raise InputError(
@@ -39,9 +42,46 @@ def load_study(source: str | Path | Mapping[str, Any], settings: Mapping[str, An
     for key, value in settings.items():
         _change(content, key, value.tolist() if hasattr(value, "tolist") else value)
     try:
-        return Study.model_validate(content)
-    except ValidationError as error:
-        raise InputError(f"{where}: {_explain(error)}") from None
+        study = _validated(unshared(content))
+        trials = [each.trials for each in study.pipelines or () if each.tune]
+        check_workload(study.permutations, study.cv.n_rounds, trials)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+    if blank := [name for name, labels in study.where.items() if not labels]:
+        raise InputError(
+            f"{where}: 'where.{blank[0]}' is empty, which would keep no response. Give the labels "
+            "to keep, or delete that line."
+        )
+    return study
+
+
+def _validated(content: dict[str, Any]) -> Study:
+    """A key left empty, where that has no meaning of its own, counts as not given."""
+    while True:
+        try:
+            return Study.model_validate(content)
+        except ValidationError as error:
+            problems = [each for each in error.errors() if each["type"] != "extra_forbidden"]
+            places = [
+                _empty_place(content, each["loc"]) for each in problems if each["input"] is None
+            ]
+            holders = {(id(holder), key): holder for holder, key in filter(None, places)}
+            if not holders:
+                raise InputError(_explain(error)) from None
+            for (_, key), holder in reversed(holders.items()):
+                del holder[key]
+
+
+def _empty_place(node: Any, path: tuple[Any, ...]) -> tuple[Any, Any] | None:
+    """What holds the empty value on ``path``, which also has names of pydantic's own."""
+    for part in path:
+        places = node if isinstance(node, dict) else range(len(node) * isinstance(node, list))
+        if part in places:
+            if node[part] is None:
+                return node, part
+            if not isinstance(node := node[part], dict | list):
+                break
+    return None
 
 
 def _read(source: str) -> dict[str, Any]:
@@ -52,22 +92,9 @@ def _read(source: str) -> dict[str, Any]:
         raise InputError(
             f"There is no study {source}. Give a YAML file, or one of {', '.join(ready)}."
         )
-    not_a_study = f"{path} is not a study. To analyse a data file: skabr run classify --data FILE."
-    try:
-        content = from_yaml(path.read_bytes()) if path.stat().st_size < _MAX_BYTES else None
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}. Check its rights.") from error
-    except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line + 1 if error.problem_mark else "?"
-        raise InputError(
-            f"{path}, line {line}: {error.problem}. Write each setting once as 'key: value', "
-            "indent with spaces, and put a Windows path in single quotes."
-        ) from error
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not YAML text. Save the study as UTF-8.") from error
-    if not isinstance(content, dict):
-        raise InputError(not_a_study)
-    content.setdefault("name", path.stem[:100])
+    content = read_study_text(path)
+    if content.get("name") is None:
+        content["name"] = path.stem[:100]
     _anchor(content, path.parent)
     return content
 
@@ -91,11 +118,11 @@ def _change(content: dict[str, Any], key: str, value: Any) -> None:
         after = parts.index("tune") + 1
         parts[after:] = [".".join(parts[after:])]
     if parts[0] == "features" and len(parts) > 2 and parts[1] in (known := default_families()):
-        content["features"] = {parts[1]: spell_family(known[parts[1]])} | content.get(
-            "features", {}
+        content["features"] = {parts[1]: spell_family(known[parts[1]])} | (
+            content["features"] if isinstance(content.get("features"), dict) else {}
         )
-    if parts[0] == "analyses" and len(parts) > 1:
-        content.setdefault("analyses", Study().analyses.model_dump(exclude_unset=True))
+    if parts[0] == "analyses" and len(parts) > 1 and content.get("analyses") is None:
+        content["analyses"] = Study().analyses.model_dump(exclude_unset=True)
     node: Any = content
     for part, following in zip(parts, [*parts[1:], None], strict=True):
         if isinstance(node, list):
@@ -132,7 +159,8 @@ def _explain(error: ValidationError) -> str:
     path = _path(problem)
     key = ".".join(path)
     if problem["type"] == "extra_forbidden":
-        return f"there is no setting '{key}'. {nearest(path[-1], _keys_at(Study, path[:-1]))}"
+        cure = nearest(path[-1][:200], _keys_at(Study, path[:-1]))
+        return f"there is no setting '{key:.200}'. {cure}"
     if problem["type"] == "missing":
         return f"the setting '{key}' is missing. Add it."
     # Each kind of value that the setting could be has a complaint of its own.
