@@ -93,7 +93,7 @@ _AUTO = {
     (
         "blend",
         True,
-    ): "predictions were averaged, with weights chosen greedily for least squared error, over",
+    ): "predictions were averaged, each weighted by the fourth power of its R², over",
 }
 _UNITS = {"ms": "ms", "hz": "Hz", "uv": "µV"}
 _SHUFFLES = {

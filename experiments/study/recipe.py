@@ -183,7 +183,7 @@ def make_recipe(study: Study, data: Recordings, own: Mapping[str, Any]) -> Recip
     if study.numeric and "analyses" not in study.model_fields_set:
         resolved["analyses"] = Analyses()  # the papers compare classes
     if study.numeric and study.classifier == as_step("lda"):
-        resolved["classifier"] = as_step("ridge")
+        resolved["classifier"] = as_step("kernel")
     return Recipe(
         study.model_copy(update=resolved), preprocessing, applied, pipelines, rows, channels
     )
@@ -310,10 +310,12 @@ def _completed(
             raise InputError(
                 f"Pipeline '{name}': no family '{family}'. {nearest(family, families)}"
             )
-    matching = as_step("kernel" if study.numeric else "template")
-    classifier = _spelt(
-        spec.classifier or (matching if name == "template" else study.classifier), study
-    )
+    usual = study.classifier
+    if name == "template":
+        usual = as_step("kernel" if study.numeric else "template")
+    elif name == "waveform" and study.numeric and usual == as_step("lda"):
+        usual = as_step("ridge")  # with a kernel it would be template again
+    classifier = _spelt(spec.classifier or usual, study)
     if features and "template" in classifier:
         raise InputError(f"Pipeline '{name}': template takes no features. Set 'features: []'.")
     select = spec.select or study.select if features else None
@@ -382,7 +384,7 @@ def _spelt(value: Any, study: Study) -> Any:
         raise InputError(f"Under 'tune', {value!r} {error}.") from error
     if "template" in step:
         return {"template": {"shape_only": study.version == 1} | step["template"]}
-    return as_step("ridge") if study.numeric and step == as_step("lda") else step
+    return as_step("kernel") if study.numeric and step == as_step("lda") else step
 
 
 def _primary(study: Study, rows: list[str], n_marked: int) -> tuple[str, str] | None:

@@ -101,7 +101,7 @@ def make_classifier(name: str = "lda", **params: Any) -> Any:
     return _made("classifier", CLASSIFIERS, name, params)
 
 
-def make_regressor(name: str = "ridge", **params: Any) -> Any:
+def make_regressor(name: str = "kernel", **params: Any) -> Any:
     """``ridge``, ``kernel``, ``svm``, ``forest``, ``boosting`` or ``knn``."""
     return _made("regressor", REGRESSORS, name, params)
 

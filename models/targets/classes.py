@@ -23,7 +23,7 @@ from skabr.models.targets.class_scores import (
     merit,
     rates,
 )
-from skabr.models.targets.target import Subjects, Target, Values
+from skabr.models.targets.target import Subjects, Target, Values, shares_of
 from skabr.recordings.axis import Floats
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import DataWarning, InputError
@@ -35,7 +35,6 @@ from skabr.stats.permutation import Ints, permute_labels
 MIN_SUBJECTS_A_CLASS = 3
 # Classes nearer in size than this gain less from set boundaries than their estimate costs.
 _UNEQUAL = 1.3
-_LEAST_SHARE = 0.03  # of a blend; a model need not carry a pipeline that hardly counts
 _MOST_NUMBERED_CLASSES = 5
 _CONTROL_NAMES = {
     *("control", "controls", "ctrl", "fluent", "normal", "healthy", "typical", "negative"),
@@ -98,9 +97,7 @@ class Classes(Target):
     def blend(self, held_out: Floats, values: Ints) -> tuple[Floats, Floats]:
         # Normal scores that lead by d SDs are log odds when multiplied by d / SD.
         lead, spread = separation(held_out, values)
-        shares = np.where(lead**2 >= _LEAST_SHARE * (lead**2).sum(axis=0), lead**2, 0)
-        shares = np.where(lead == lead.max(axis=0), lead**2, shares)
-        shares /= shares.sum(axis=0)
+        shares = shares_of(lead**2)
         return shares, shares * lead / spread
 
     def calibration(self, held_out: Any, values: Ints, units: Ints) -> float:

@@ -10,7 +10,7 @@ from scipy import stats
 
 from skabr.models.columns import as_text, column_named, units_of
 from skabr.models.estimators.nested_fitting import fit
-from skabr.models.targets.target import Subjects, Target
+from skabr.models.targets.target import Subjects, Target, shares_of
 from skabr.recordings.axis import Floats
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import InputError
@@ -18,7 +18,6 @@ from skabr.stats.intervals import error_interval
 from skabr.stats.permutation import Ints, permute_values, thirds
 
 MIN_SUBJECTS = 6
-_PICKS = 20
 
 
 class Quantity(Target):
@@ -48,14 +47,10 @@ class Quantity(Target):
         return lambda rows: np.asarray(estimator.predict(rows), dtype=float).reshape(-1, 1)
 
     def blend(self, held_out: Floats, values: Floats) -> tuple[Floats, Floats]:
-        # Pick, with replacement, whichever lowers the error of the average most (Caruana, 2004).
-        errors = np.moveaxis(held_out[..., 0] - values, 0, -2)
-        products, picks = errors @ errors.mT, np.zeros(errors.shape[:-1])
-        own = np.diagonal(products, axis1=-2, axis2=-1)
-        for _ in range(_PICKS):
-            best = (2 * (products @ picks[..., None])[..., 0] + own).argmin(axis=-1)
-            picks += best[..., None] == np.arange(len(held_out))
-        shares = np.moveaxis(picks / _PICKS, -1, 0)
+        explained = 1 - ((held_out[..., 0] - values) ** 2).mean(axis=-1) / (
+            values.var(axis=-1) + 1e-300
+        )
+        shares = shares_of((np.maximum(explained, 0) + 1e-3) ** 4)
         return shares, shares
 
     def offsets(self, held_out: Callable[[], Floats], values: Floats) -> float:

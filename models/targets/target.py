@@ -12,6 +12,7 @@ from skabr.recordings.axis import Floats
 from skabr.stats.permutation import Ints
 
 Values = NDArray[Any]
+_LEAST_SHARE = 0.03  # of a blend; a model need not carry a pipeline that hardly counts
 
 
 class Subjects(NamedTuple):
@@ -107,3 +108,10 @@ class Target(Protocol):
         part = copy.copy(self)
         part.values = self.values[rows]
         return part
+
+
+def shares_of(weights: Floats) -> Floats:
+    """``weights`` as shares along the first axis, without the very small ones."""
+    least = np.minimum(_LEAST_SHARE * weights.sum(axis=0), weights.max(axis=0))
+    kept = np.where(weights >= least, weights, 0)
+    return np.asarray(kept / kept.sum(axis=0))

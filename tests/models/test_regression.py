@@ -123,7 +123,7 @@ def test_separation_is_d_prime_for_two_classes():
     assert separation(scores, labels)[0] == pytest.approx(4 / np.sqrt(2), abs=0.01)
 
 
-def test_opposite_errors_are_blended_away():
+def test_equally_good_predictions_share_a_blend_and_a_useless_one_has_none():
     values = np.arange(6.0)
     held_out = np.array([values + 1, values - 1, values + 9])[:, None, :, None]
     shares, _ = Quantity(values).blend(held_out, values[None])
