@@ -10,16 +10,18 @@ import typer
 from skabr.experiments.commands.features import features
 from skabr.experiments.commands.init import init
 from skabr.experiments.commands.inspect import inspect
+from skabr.experiments.commands.norm import norm
 from skabr.experiments.commands.options import Command, Group
 from skabr.experiments.commands.predict import predict
 from skabr.experiments.commands.run import demo, run
 from skabr.experiments.commands.simulate import simulate
 from skabr.experiments.commands.ui import ui
+from skabr.experiments.commands.validate import validate
 
 app = typer.Typer(
     cls=Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
 )
-for _command in (run, demo, init, inspect, features, simulate, predict, ui):
+for _command in (run, demo, init, inspect, features, simulate, validate, norm, predict, ui):
     app.command(cls=Command)(_command)
 
 

@@ -98,11 +98,20 @@ def combined_responses(data: Recordings, every_channel: bool = False) -> Recordi
     return Recordings(taken.waveforms, taken.meta.drop(columns="combined"), notes)
 
 
-def read_blocks(path: Path, options: Options) -> list[Block]:
-    """The chosen responses with their labels, each still on its own time axis."""
+def read_blocks(
+    path: Path, options: Options, entries: list[collection.Entry] | None = None
+) -> list[Block]:
+    """The chosen responses with their labels, each still on its own time axis.
+
+    ``entries`` are the files of ``path`` to read, where the caller has labelled them itself.
+    """
     with naming(path):
         path = path.expanduser()
-        files, notes = _files(path, options)
+        files, notes = (
+            (list(collection.read_entries(entries, options)), [])
+            if entries
+            else _files(path, options)
+        )
         blocks = [block for _, found in files for block in found]
         if options.subjects:
             near = (path if path.is_dir() else path.parent) / options.subjects

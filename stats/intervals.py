@@ -44,6 +44,7 @@ def subject_interval(
     *,
     confidence: float = 0.95,
     seed: int = 0,
+    overlap: float = OVERLAP_FACTOR,
 ) -> tuple[float, float]:
     """An interval for the balanced accuracy of cross-validated predictions.
 
@@ -59,6 +60,8 @@ def subject_interval(
         Whether each held-out prediction was right.
     labels, subjects : arrays of shape (n_rows,)
         At least two subjects.
+    overlap : float
+        The factor on the variance; 1 for a frozen model, which none of these subjects trained.
     """
     sums, counts = subject_totals(correct, labels, subjects)
     score = balanced_mean(sums, counts)
@@ -66,11 +69,11 @@ def subject_interval(
     # Repeats and replicates never count for more than one trial for each subject and class.
     trials = counts.shape[1] ** 2 / (1 / np.count_nonzero(counts, axis=0)).sum()
     z_squared = stats.norm.ppf((1 + confidence) / 2) ** 2
-    if_perfect = 1 / (1 + z_squared * OVERLAP_FACTOR / trials)
+    if_perfect = 1 / (1 + z_squared * overlap / trials)
     if variance > 1e-12:
-        trials = min(trials, score * (1 - score) / (OVERLAP_FACTOR * variance))
+        trials = min(trials, score * (1 - score) / (overlap * variance))
     else:
-        trials /= OVERLAP_FACTOR
+        trials /= overlap
     spread = z_squared / trials
     centre = (score + spread / 2) / (1 + spread)
     half = np.sqrt(spread * score * (1 - score) + spread**2 / 4) / (1 + spread)

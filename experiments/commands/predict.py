@@ -10,6 +10,8 @@ from skabr.experiments.commands.options import Overwrite, Settings, read_options
 if TYPE_CHECKING:
     import pandas as pd
 
+    from skabr.experiments.applying.predicting import Applied
+
 _ROWS_SHOWN = 20
 _FEATURES_SHOWN = 3
 _REMARKS = ("unlike_training", "missing_inputs", "in_training")
@@ -19,48 +21,88 @@ def predict(
     model: Annotated[
         Path, typer.Argument(metavar="MODEL", help="A model.skops, or its result folder.")
     ],
-    path: Annotated[str, typer.Argument(metavar="PATH", help="The new responses.")],
+    paths: Annotated[
+        list[str], typer.Argument(metavar="PATH...", help="The new responses: files or a folder.")
+    ],
     out: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="Write a CSV file, and the z-scores beside it."),
+        str | None,
+        typer.Option(
+            metavar="FILE",
+            help="A CSV file or a folder. The z-scores and each person's page go beside it.",
+        ),
     ] = None,
+    norm: Annotated[
+        str | None,
+        typer.Option(metavar="CLASS", help="The pages' norm; by default the controls."),
+    ] = None,
+    visit: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="The visits, if not in 'visit', 'session' or 'date'."),
+    ] = None,
+    pages: Annotated[bool, typer.Option(help="With --out, write a page for each person.")] = True,
     overwrite: Overwrite = False,
     settings: Settings = None,
 ) -> None:
-    """Classify new responses with a study's model. For research; this is not a diagnosis.
+    """Classify new responses, and set each person against a norm. This is not a diagnosis.
 
     Example: skabr predict results/study/model.skops new.csv --out predicted.csv
     """
-    files = [out, out.with_name(f"{out.stem}-z-scores.csv")] if out else []
+    files = _tables(out) if out else []
     for file in files:
         require_free(file, overwrite)
-    from skabr.experiments.commands.terminal import print_table
+    from skabr.experiments.applying.outputs import page_files, write_page
+    from skabr.experiments.applying.predicting import apply_model
     from skabr.experiments.results.spreadsheet import write_csv
-    from skabr.experiments.study.dataset import read_responses
+    from skabr.models.columns import as_text
     from skabr.models.trained.model import DISCLAIMER
     from skabr.models.trained.model_file import load_model
-    from skabr.recordings.errors import InputError
+    from skabr.recordings.wording import counted
 
-    loaded = load_model(model)
-    data = read_responses(path, read_options(settings))
-    try:
-        tables = [loaded.predict(data), loaded.z_scores(data)]
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-    simulated = loaded.simulated or data.simulated
-    for file, table in zip(files, tables, strict=False):
-        write_csv(table.assign(simulated=True) if simulated else table, file)
-    predictions, z_scores = tables
-    shown = predictions.head(_ROWS_SHOWN) if out else predictions
-    shown = shown.drop(columns=[name for name in _REMARKS if not predictions[name].any()])
-    print_table(shown.rename(columns=lambda name: name.replace("probability_", "P ")))
-    if not loaded._is_format_1:
-        _print_flags(z_scores, loaded.classes, _ROWS_SHOWN if out else len(predictions))
-    print(f"Wrote {files[0]} and {files[1]}." if out else "Add --out FILE to save all z-scores.")
-    print("The probabilities take every class as equally likely beforehand.")
-    if simulated:
+    found = apply_model(load_model(model), paths, read_options(settings))
+    people, written = {}, []
+    if files and pages:
+        from skabr.experiments.applying.person import Pages
+
+        people = page_files(files[0], as_text(found.data.meta["subject"]).tolist())
+        for file in people.values():
+            require_free(file, overwrite)
+        written = list(Pages(found, norm, visit, files[1].name))
+    for file, table in zip(files, (found.predictions, found.z_scores), strict=False):
+        write_csv(table.assign(simulated=True) if found.simulated else table, file)
+    for subject, html in written:
+        write_page(html, people[subject])
+    _print_findings(found, _ROWS_SHOWN if out else len(found.data))
+    if people:
+        first = next(iter(people.values()))
+        print(f"Wrote {counted(len(people), 'page')} to print, one a person, such as {first}.")
+    if files:
+        print(f"Wrote {files[0]} and {files[1]}.")
+    else:
+        print("Add --out FILE to save all z-scores, and a page for each person.")
+    if found.model.pipeline is not None and found.model.classes:
+        print("The probabilities take every class as equally likely beforehand.")
+    if found.simulated:
         print("SIMULATED: the model or these responses come from the simulator.")
     print(DISCLAIMER)
+
+
+def _tables(out: str) -> list[Path]:
+    path = Path(out)
+    if path.is_dir() or out.endswith(("/", "\\")) or not (path.suffix or path.exists()):
+        path /= "predicted.csv"
+    return [path, path.with_name(f"{path.stem}-z-scores.csv")]
+
+
+def _print_findings(found: "Applied", most: int) -> None:
+    from skabr.experiments.applying.wording import about_model
+    from skabr.experiments.commands.terminal import print_table
+
+    print(about_model(found.model), *found.read_as, sep="\n")
+    predictions = found.predictions
+    shown = predictions.drop(columns=[name for name in _REMARKS if not predictions[name].any()])
+    print_table(shown.head(most).rename(columns=lambda name: name.replace("probability_", "P ")))
+    if not found.model._is_format_1:
+        _print_flags(found.z_scores, found.groups, most)
 
 
 def _print_flags(z_scores: "pd.DataFrame", classes: list[str], most: int) -> None:

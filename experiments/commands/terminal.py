@@ -76,6 +76,10 @@ def print_results(results: "Results") -> None:
         scores = results.scores.rename(columns={"balanced_accuracy": "accuracy"})
         title = results.run["name"] + (" (SIMULATED data)" if results.run["simulated"] else "")
         print_table(scores[[*scores.columns[:5], "p_value"]], title)
+    print_answer(results)
+
+
+def print_answer(results: "Results") -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     cautions = [f"Caution ({row.kind}): {row.text}" for row in results.cautions.itertuples()]
     notes = [f"Note: {text}" for text in results.warnings[len(cautions) :]]

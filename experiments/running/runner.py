@@ -21,6 +21,7 @@ from skabr.experiments.results.folder import check_destination, new_folder
 from skabr.experiments.results.reading import Results, load_results
 from skabr.experiments.results.writing import write_outcome
 from skabr.experiments.running.prediction import Plans, classify, make_plans
+from skabr.experiments.running.remembering import remember_study
 from skabr.experiments.running.resources import connect, local_resources
 from skabr.experiments.study.dataset import study_data, target_of
 from skabr.experiments.study.recipe import Recipe, make_recipe, preprocess
@@ -280,6 +281,7 @@ def _compute(
             )
             outcome.checks += control_checks(found.controls, study, found.target, outcome.checks)
             outcome.checks += group_checks(found.headline, found.between_groups)
+            remember_study(outcome, recipe)
     wanted = {name: settings for name, settings in study.analyses if settings is not None}
     for done, (name, settings) in enumerate(wanted.items()):
         progress("The papers' analyses", done, len(wanted))

@@ -177,7 +177,8 @@ def checked_labels(data: Recordings, target: str, together: str | None = None) -
     if len(sizes) < 2:
         raise InputError(
             f"Column '{target}' holds one class, '{labels[0]}', so there is nothing to tell apart. "
-            "Choose another target, or add responses of a second class."
+            "Choose another target, or add responses of a second class. For a norm of these "
+            "people alone, use skabr norm."
         )
     if sizes.min() < MIN_SUBJECTS_A_CLASS:
         raise InputError(

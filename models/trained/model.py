@@ -29,6 +29,7 @@ from skabr.recordings.errors import DataWarning, InputError
 from skabr.recordings.mne_guard import refuse_mne
 from skabr.recordings.resampling import resample_onto
 from skabr.stats.cells import ALPHA
+from skabr.stats.permutation import Ints
 
 DISCLAIMER = "This is research software. Its output is not a diagnosis."
 
@@ -43,7 +44,7 @@ class Model:
         The pipeline's name in the study; for a blend, those of its members, the largest first.
     pipeline : scikit-learn estimator
         Fitted on all the responses. It predicts indices into ``classes``. With classes of unequal
-        size, `predict` also shifts its scores as the study did.
+        size, `predict` also shifts its scores as the study did. A norm has ``None``.
     classes : list of str
         Empty for a model of a number.
     axis : Axis
@@ -69,6 +70,8 @@ class Model:
         (empty for a file of format 1). A response that leaves nothing to classify is refused.
         """
         data = self._on_axis(data)
+        if self.pipeline is None:  # a norm
+            return self._with_remarks(self._rows(data), data, [""] * len(data))
         with using(active_cache() or Cache()):  # both need the same features
             missing = missing_inputs(self.pipeline, data)
             scores = outputs_of(self.pipeline, model_input(data, self.pipeline), len(self.classes))
@@ -82,13 +85,16 @@ class Model:
             table[["predicted", "predicted_low", "predicted_high"]] = scores + np.array(
                 [0, -half, half]
             )
+        return self._with_remarks(table, data, missing)
+
+    def _with_remarks(self, table: pd.DataFrame, data: Recordings, missing: Any) -> pd.DataFrame:
         odd = oddities(*_preprocessed(self._state["preprocess"], data), self._state["usual"])
         if any(odd):
             warnings.warn(
                 f"{rows_named([bool(finding) for finding in odd])} are unlike the training data, "
                 "so do not trust their class. Check the unit, the stimulus and the recording.",
                 DataWarning,
-                stacklevel=2,
+                stacklevel=3,
             )
         seen = pd.NA if self._is_format_1 else self._warn_of_training(data)
         table = table.assign(unlike_training=odd, missing_inputs=missing, in_training=seen)
@@ -244,6 +250,7 @@ def train(
     else:
         choice = Choice(choice.plain, choice.merit, {} if choice.members else choice.params)
     preprocess = clone(Pipeline([("preprocess", in_turn(preprocessing))])).fit(data.waveforms)
+    groups = plan.labels if plan.target.classes else np.zeros(len(data), dtype=np.intp)
     state = {
         "sharpness": choice.calibration(fold, plan.labels),
         "offsets": shift,
@@ -253,23 +260,47 @@ def train(
         "usual": learn_usual(*_preprocessed(preprocess, data)),
         "extractors": dict(extractors),
         "sketches": learn_sketches(data.waveforms.to_numpy(dtype=float), data.axis),
-        **_norms(plan, data, extractors, *_preprocessed(preprocess, data)),
+        **_norms(groups, plan.subjects, data, extractors, *_preprocessed(preprocess, data)),
     }
     return Model(name, estimator, plan.target.classes, data.axis, data.simulated, state)
 
 
+def train_norm(
+    labels: Any,
+    subjects: Ints,
+    data: Recordings,
+    preprocessing: Sequence[Any],
+    extractors: Mapping[str, Any],
+) -> Model:
+    """A model with a norm for each of ``labels``, and no classifier."""
+    classes, groups = np.unique(labels, return_inverse=True)
+    preprocess = clone(Pipeline([("preprocess", in_turn(preprocessing))])).fit(data.waveforms)
+    state = {
+        "preprocess": preprocess,
+        "usual": learn_usual(*_preprocessed(preprocess, data)),
+        "extractors": dict(extractors),
+        "sketches": learn_sketches(data.waveforms.to_numpy(dtype=float), data.axis),
+        **_norms(groups, subjects, data, extractors, *_preprocessed(preprocess, data)),
+    }
+    return Model("norm", None, classes.tolist(), data.axis, data.simulated, state)
+
+
 def _norms(
-    plan: Plan, data: Recordings, extractors: Mapping[str, Any], values: Floats, axis: Axis
+    labels: Ints,
+    subjects: Ints,
+    data: Recordings,
+    extractors: Mapping[str, Any],
+    values: Floats,
+    axis: Axis,
 ) -> dict[str, Any]:
     """What `Model.z_scores` needs. The features of the whole response are the last family."""
     table, shape = feature_table(extractors, data), usual_shape(values)
     fitted = np.hstack([table.to_numpy(), overall(values, axis, shape)])
-    labels = plan.labels if plan.target.classes else np.zeros(len(data), dtype=np.intp)
     groups = pd.DataFrame(fitted).groupby(labels)
     held_out = np.hstack(
         [
-            held_out_features(extractors, data, plan.subjects, table),
-            held_out_overall(values, axis, plan.subjects),
+            held_out_features(extractors, data, subjects, table),
+            held_out_overall(values, axis, subjects),
         ]
     )
     codes, names = pd.factorize(table.columns.get_level_values("family"))
@@ -284,7 +315,7 @@ def _norms(
         "shape": shape,
         "families": families,
         "shares": weights / weights.sum(),
-        "norms": [learn_norm(held_out[rows], plan.subjects[rows], families) for rows in members],
+        "norms": [learn_norm(held_out[rows], subjects[rows], families) for rows in members],
     }
 
 

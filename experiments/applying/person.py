@@ -1,0 +1,317 @@
+"""A printable page for each person: their responses against the norm, and what changed."""
+
+import base64
+import io
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from skabr.experiments import report
+from skabr.experiments.applying.differences import displacement
+from skabr.experiments.applying.measures import Measures, band_of
+from skabr.experiments.applying.new_files import study_of
+from skabr.experiments.applying.person_tables import (
+    Part,
+    change_part,
+    latencies,
+    measures_part,
+    waves_part,
+)
+from skabr.experiments.applying.predicting import Applied
+from skabr.experiments.applying.visits import kind_columns, latest_with_earlier, visit_column
+from skabr.experiments.applying.wording import about_model
+from skabr.experiments.checks.columns import is_sweep_count
+from skabr.experiments.figures.cohorts import plot_band
+from skabr.models.columns import as_text, column_named
+from skabr.models.targets.classes import _CONTROL_NAMES
+from skabr.models.trained.model import DISCLAIMER
+from skabr.models.trained.norms import FEWEST_PEOPLE
+from skabr.models.trained.roster import on_roster
+from skabr.recordings.container import Recordings
+from skabr.recordings.errors import InputError
+from skabr.recordings.formats.labels import folded
+from skabr.recordings.quality import SHORTEST_BASELINE_MS, check_quality
+from skabr.recordings.wording import counted, listed, nearest
+from skabr.stats.cells import ALPHA
+
+_MOST_NAMED = 4
+_UNEQUAL_NOISE = 2.0  # a few ms before onset give the noise only roughly
+_CLOSE_UP_MS = 100.0
+_STYLE: dict[Any, Any] = {"font.size": 8, "svg.hashsalt": "skabr", "svg.fonttype": "none"}
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """What the page says of one response."""
+
+    title: str
+    summary: list[str]
+    cautions: list[str]
+    pictures: list[str]
+    caption: str
+    parts: list[Part]
+
+
+class Pages:
+    """Everybody's page. ``all_in`` names the file that has every measure."""
+
+    def __init__(self, found: Applied, norm: str | None, visit: str | None, all_in: str) -> None:
+        model, data = self.model, self.data = found.model, found.data
+        self.predictions, self.misfits = found.predictions, found.misfits
+        self.meta, self.study = data.meta.reset_index(drop=True), study_of(model)
+        self.measures, self.all_in = Measures(found), all_in
+        self.reliability = model._state.get("reliability")
+        repeat = self.reliability["column"] if self.reliability else None
+        self.visit = column_named(self.meta, visit) if visit else visit_column(self.meta, repeat)
+        self.kinds = kind_columns(self.meta, self.visit)
+        self.groups = [self._group(row, norm) for row in range(len(data))]
+        prepared = model._state["preprocess"].transform(data.waveforms)
+        self.times, self.values = prepared.columns.to_numpy(float), prepared.to_numpy(float)
+        self.axis, self.quality = Recordings(prepared, self.meta).axis, check_quality(data)
+        self.notes = [*found.doubts, *found.read_as]
+
+    def __iter__(self) -> Iterator[tuple[str, str]]:
+        """Each subject, and their page as HTML."""
+        folders = [Path(__file__).parent, Path(report.__file__).parent]
+        template = jinja2.Environment(
+            loader=jinja2.FileSystemLoader(folders),
+            autoescape=True,
+            undefined=jinja2.StrictUndefined,
+            trim_blocks=True,
+        ).get_template("person.html.jinja")
+        shared = {
+            "simulated": self.model.simulated or self.data.simulated,
+            "disclaimer": DISCLAIMER,
+            "about": about_model(self.model),
+            "today": date.today().isoformat(),
+            "version": metadata.version("scikit-abr"),
+        }
+        for subject, own in self.meta.groupby(as_text(self.meta["subject"]), sort=False):
+            sheets, notes = self._sheets(own)
+            yield (
+                str(subject),
+                template.render(subject=subject, sheets=sheets, notes=notes, **shared),
+            )
+
+    def _group(self, row: int, asked: str | None) -> int:
+        """The norm asked for, or the controls, or the response's own or predicted class."""
+        names, target = self.measures.groups, self.study.get("target")
+        spelt = [folded(name) for name in names]
+        if asked is not None:
+            if folded(asked) not in spelt:
+                raise InputError(
+                    f"--norm {asked}: the model has no such class. {nearest(asked, names)}"
+                )
+            return names.index(asked) if asked in names else spelt.index(folded(asked))
+        controls = [at for at, name in enumerate(spelt) if name in _CONTROL_NAMES]
+        if len(names) == 1 or len(controls) == 1:
+            return controls[0] if controls else 0
+        if len(names) == 2 and self.study.get("named_positive"):
+            return 1 - names.index(self.study["positive"])
+        label = folded(as_text(self.meta[target])[row]) if target in self.meta else ""
+        if label in spelt:
+            return spelt.index(label)
+        if "predicted" in self.predictions:
+            return names.index(self.predictions["predicted"].iloc[row])
+        raise InputError(
+            f"The model has a norm for each {target} ({listed(names)}), and row {row} is labelled "
+            f"as none of them. Add a column '{target}', or name one with --norm."
+        )
+
+    def _sheets(self, own: pd.DataFrame) -> tuple[list[Sheet], list[str]]:
+        notes, fitting = [], own[[not self.misfits[row] for row in own.index]]
+        if 0 < len(fitting) < len(own):
+            others = listed(dict.fromkeys(filter(None, (self.misfits[row] for row in own.index))))
+            notes.append(f"Not shown, as the model was not made for them: responses with {others}.")
+            own = fitting
+        pairs, order = latest_with_earlier(own, self.visit, self.kinds)
+        if order.is_guess:
+            notes.append(
+                f"The visits were taken in the order given ({', then '.join(order.visits)}). To be "
+                "sure, number them or write dates as 2024-03-31."
+            )
+        if self.visit is None and own.duplicated(["subject", *self.kinds]).any():
+            notes.append("To see change between these responses, name their column with --visit.")
+        sheets = [self._sheet(row, earlier, order.is_guess) for row, earlier in pairs]
+        return sheets, [*notes, *self.notes]
+
+    def _label(self, row: int, name: str) -> str:
+        text = as_text(self.meta[name].iloc[[row]])[0]
+        return text and (text if name == "file" or name in text.lower() else f"{name} {text}")
+
+    def _sheet(self, row: int, earlier: int | None, order_is_guess: bool) -> Sheet:
+        group = self.groups[row]
+        name, measures = self.measures.groups[group], self.measures.of(row, group)
+        labels = [
+            self._label(row, each)
+            for each in (*self.kinds, self.visit, "file")
+            if each in self.meta
+        ]
+        summary = [self._against_norm(measures, group), self._prediction(row)]
+        cautions = self._cautions(row)
+        parts = [
+            Part("Quality", self._quality(row)),
+            waves_part(measures),
+            measures_part(measures, f"{self.all_in} has them all, as row {row}."),
+        ]
+        if earlier is not None and self.visit is not None:
+            before, since = self.measures.of(earlier, group), self._label(earlier, self.visit)
+            part, sentence = change_part(measures, before, since, self.reliability, self.visit)
+            parts.append(part)
+            summary.append(sentence)
+            cautions += [f"At {since}: {text}" for text in self._faults(earlier)]
+            noisier = self._sizes(row)[0] / self._sizes(earlier)[0]
+            if max(noisier, 1 / noisier) > _UNEQUAL_NOISE:
+                cautions.append(
+                    f"It has {noisier:.2g} times the noise of {since}. Noise alone changes most "
+                    "measures, the fractal and recurrence ones above all."
+                )
+            if order_is_guess:
+                cautions.append(f"Only its place in the data says that {since} came first.")
+        else:
+            parts.append(Part("Change", "No earlier visit with this kind of response was given."))
+        band = band_of(self.model, group)
+        caption = "The response after preprocessing" + (
+            f", over the band that holds 95% of '{name}' at each moment. An ordinary response "
+            "leaves it here and there."
+            if band
+            else ". The model has no band for this norm."
+        )
+        pictures = self._pictures(row, earlier, band, latencies(measures).dropna().to_dict())
+        title = ", ".join(filter(None, labels)) or "Response"
+        return Sheet(title, [text for text in summary if text], cautions, pictures, caption, parts)
+
+    def _against_norm(self, measures: pd.DataFrame, group: int) -> str:
+        name, people = self.measures.groups[group], self.measures.people(group)
+        if people is None:
+            return (
+                f"Set against '{name}'. This older model gives distances, but no ranges or tests."
+            )
+        norm = f"'{name}' ({counted(people, 'subject')})"
+        is_control = folded(name) in _CONTROL_NAMES or self.study.get("named_positive")
+        if self.model.pipeline is not None and not is_control:
+            norm += ", which is not known to be a group of controls"
+        if people < FEWEST_PEOPLE:
+            return f"Nothing can be tested against {norm}: a norm needs {FEWEST_PEOPLE} subjects."
+        flagged = measures[measures["flagged"].eq(True)].sort_values("corrected")
+        if flagged.empty:
+            return f"No measure is flagged against {norm}. That does not show it to be normal."
+        return (
+            f"Flagged against {norm}: {listed(flagged.index, _MOST_NAMED)}. Of that group's own "
+            "members, one in ten to twenty is flagged by chance."
+        )
+
+    def _prediction(self, row: int) -> str:
+        found, score = self.predictions.iloc[row], self.study.get("score", {})
+        if "predicted" not in found:
+            return ""
+        if self.model.classes:
+            stated = found[f"probability_{found['predicted']}"]
+            shown = "over 99%" if stated > 0.99 else f"{stated:.0%}"
+            text = (
+                f"The model calls it '{found['predicted']}', with a probability of {shown} if all "
+                "classes were equally likely beforehand."
+            )
+        else:
+            value, low, high = found[["predicted", "predicted_low", "predicted_high"]]
+            text = (
+                f"The model puts its {self.study.get('target', 'value')} at {value:.3g} "
+                f"(prediction interval {low:.3g} to {high:.3g})."
+            )
+        if score:
+            p = score.get("p_corrected", np.nan)
+            guess = score.get("chance", score.get("baseline_mae"))
+            if p >= ALPHA or (np.isnan(p) and score["ci_low"] <= guess <= score["ci_high"]):
+                text += " Its study did not show it to beat guessing, so give this no weight."
+            elif kinds := self.study.get("cautions"):
+                text += f" Its study had cautions ({listed(kinds)})."
+        return text
+
+    def _faults(self, row: int) -> list[str]:
+        found, texts = self.predictions.iloc[row], []
+        for fault in self.quality[self.quality["row"] == row].itertuples():
+            # The checks' own words for these two would bring in other people.
+            if fault.check == "duplicate":
+                texts.append("This response is a copy of another of those given.")
+            elif "the median" not in fault.message:
+                texts.append(fault.message)
+        if moved := displacement(self.model, self.values[row], self.groups[row], self.axis):
+            texts.append(moved)
+        if found["unlike_training"]:
+            texts.append(
+                f"It is unlike the model's own responses: {found['unlike_training']}. Check the "
+                "unit, the stimulus and the recording before you trust anything here."
+            )
+        return texts
+
+    def _cautions(self, row: int) -> list[str]:
+        found, texts, roster = (
+            self.predictions.iloc[row],
+            self._faults(row),
+            self.model._state.get("subjects"),
+        )
+        if found["in_training"] is not pd.NA and found["in_training"]:
+            texts.append("The model was trained on this very response, which flatters it.")
+        elif roster and on_roster([self.meta["subject"].iloc[row]], roster)[0]:
+            texts.append(
+                "A training subject had this name. If it is this person, that flatters the model."
+            )
+        return texts
+
+    def _sizes(self, row: int) -> tuple[float, float]:
+        """The RMS before onset and after it; as recorded, since filters spread a response back."""
+        raw, axis = self.data.waveforms.iloc[row], self.data.axis
+        before, after = raw[axis.times < 0].std(), raw[axis.times >= 0].std()
+        is_known = -axis.start_ms >= SHORTEST_BASELINE_MS and before > 0
+        return (before, after) if is_known else (np.nan, np.nan)
+
+    def _quality(self, row: int) -> str:
+        before, after = self._sizes(row)
+        texts = ["Too little precedes the stimulus to measure its noise."]
+        if np.isfinite(after):
+            texts = [
+                f"As recorded, its RMS is {after:.2g} µV after onset and {before:.2g} µV before, "
+                f"a ratio of {after / before:.1f}."
+            ]
+        counts = [self._label(row, name) for name in self.meta if is_sweep_count(name)]
+        if any(counts):
+            texts.append(f"Counts: {listed(filter(None, counts))}.")
+        if lacks := self.predictions["missing_inputs"].iloc[row]:
+            texts.append(f"Of the classifier's inputs: {lacks}.")
+        is_sound = not self._faults(row)
+        texts.append("No check found a fault." if is_sound else "See the cautions above.")
+        return " ".join(texts)
+
+    def _pictures(
+        self, row: int, earlier: int | None, band: Any, waves: dict[Any, float]
+    ) -> list[str]:
+        """The whole response, and the start of a long one again."""
+        start = max(self.times[0], 0)
+        is_long = self.times[-1] > start + 2 * _CLOSE_UP_MS
+        pictures = []
+        for stop in (np.inf, start + _CLOSE_UP_MS)[: 1 + is_long]:
+            shown = self.times <= stop
+            figure = Figure(figsize=(7.2, 2.3))
+            with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Glyph .* missing from")
+                plot_band(
+                    self.times[shown],
+                    band and tuple(curve[shown] for curve in band),
+                    self.values[row, shown],
+                    None if earlier is None else self.values[earlier, shown],
+                    waves,
+                    figure.add_axes((0.085, 0.17, 0.905, 0.72)),
+                )
+                figure.savefig(drawn := io.BytesIO(), format="svg", metadata={"Date": None})
+            pictures.append(base64.b64encode(drawn.getvalue()).decode())
+        return pictures

@@ -1,0 +1,106 @@
+"""A validation or a norm as a result folder, which opens and is tracked like a study's."""
+
+import json
+import platform
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from skabr.experiments.checks.check import Check, caution_table
+from skabr.experiments.report.page import render_page
+from skabr.experiments.report.parts import Plot, Section, Table
+from skabr.experiments.results import writing
+from skabr.experiments.results.folder import new_folder
+from skabr.experiments.results.reading import RESULTS_VERSION, Results, load_results
+from skabr.experiments.results.spreadsheet import write_csv
+from skabr.experiments.study.yaml_text import to_yaml
+from skabr.experiments.tracking.mlflow_runs import track_or_warn
+from skabr.recordings.container import Recordings
+
+
+@dataclass(frozen=True)
+class Content:
+    """``run`` has what ``run.json`` holds beyond the fields that every result has."""
+
+    config: dict[str, Any]
+    run: dict[str, Any]
+    data: Recordings
+    simulated: bool
+    answer: list[str]
+    checks: list[Check]
+    notes: list[str]
+    tables: dict[str, pd.DataFrame]
+    sections: list[Section]
+    more_files: Callable[[Path], None] | None = None
+
+
+def versions() -> dict[str, str]:
+    packages = {name: metadata.version(name) for name in writing._PACKAGES}
+    return {"python": platform.python_version()} | packages
+
+
+def checks_section(checks: list[Check]) -> Section:
+    rows = [(each.kind.replace("_", " "), each.result, each.text) for each in checks]
+    caption = "What was checked. A check that passes proves little in a small cohort."
+    table = pd.DataFrame(rows, columns=["check", "result", "finding"])
+    return Section("Checks", [Table("checks", caption, table)])
+
+
+def publish(
+    content: Content, destination: Path, is_named: bool, track: bool, tracking_uri: str | None
+) -> Results:
+    with new_folder(destination, replace_earlier=is_named) as folder:
+        _write(content, folder.draft)
+    results = load_results(folder.final)
+    return (
+        replace(results, mlflow_run_id=track_or_warn(results, tracking_uri)) if track else results
+    )
+
+
+def _write(content: Content, folder: Path) -> None:
+    cautions, data = caution_table(content.checks), content.data
+    sections = [section for section in content.sections if section.parts]
+    parts = [part for section in sections for part in section.parts]
+    tables = {f"{name}.csv": table for name, table in content.tables.items()}
+    tables["cautions.csv"] = cautions
+    tables |= {f"tables/{part.name}.csv": part.frame for part in parts if isinstance(part, Table)}
+    for file, table in tables.items():
+        write_csv(table.assign(simulated=True) if content.simulated else table, folder / file)
+    (folder / "figures").mkdir()
+    for part in parts:
+        if isinstance(part, Plot):
+            writing.save_plot(part, folder / "figures", simulated=content.simulated)
+    if content.more_files:
+        content.more_files(folder)
+    noted = [check.text for check in content.checks if check.result == "noted"]
+    run = {
+        "format_version": RESULTS_VERSION,
+        "name": content.config["name"],
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "simulated": content.simulated,
+        "data_hash": data.fingerprint(),
+        "n_responses": len(data),
+        "n_subjects": data.meta["subject"].nunique(),
+        "seed": content.config["seed"],
+        **content.run,
+        "answer": content.answer,
+        "cautions": cautions.to_dict("records"),
+        "warnings": [*cautions["text"], *dict.fromkeys([*noted, *content.notes])],
+        "versions": versions(),
+        "tables": {
+            file: {"text_columns": writing._text_columns(each)} for file, each in tables.items()
+        },
+    }
+    description = content.config.get("description", "")
+    texts = {
+        "config.yaml": to_yaml(content.config),
+        "report.html": render_page(run, description, sections, folder / "figures"),
+        "run.json": json.dumps(run, indent=1, ensure_ascii=False),
+    }
+    for file, text in texts.items():
+        (folder / file).write_text(text, encoding="utf-8")

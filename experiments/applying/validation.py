@@ -1,0 +1,220 @@
+"""Score a frozen model on a second cohort."""
+
+import hashlib
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.pipeline import Pipeline
+
+from skabr.experiments.applying.admission import admitted, refuse_overlap
+from skabr.experiments.applying.differences import differences
+from skabr.experiments.applying.new_files import AS_IN_STUDY, read_new, study_of
+from skabr.experiments.applying.result_folder import publish
+from skabr.experiments.applying.validation_report import Validation, validation_content
+from skabr.experiments.checks.check import Check
+from skabr.experiments.checks.columns import column_checks
+from skabr.experiments.checks.noise import Noise, estimate_noise, noise_check
+from skabr.experiments.checks.related import related_checks
+from skabr.experiments.results.folder import check_destination
+from skabr.experiments.results.reading import Results
+from skabr.experiments.running.resources import local_resources
+from skabr.experiments.running.runner import _collected_warnings
+from skabr.experiments.study.dataset import study_data
+from skabr.experiments.study.settings import Study
+from skabr.experiments.study.study_file import load_study
+from skabr.models.columns import as_text, column_named, units_of
+from skabr.models.targets.classes import MIN_SUBJECTS_A_CLASS, positive_class
+from skabr.models.targets.target import Subjects
+from skabr.models.trained.frozen_scores import Scored, score_classes, score_numbers
+from skabr.models.trained.model import Model
+from skabr.models.trained.model_file import load_model
+from skabr.recordings.container import Recordings
+from skabr.recordings.errors import DataWarning, InputError
+from skabr.recordings.formats.block import naming
+from skabr.recordings.quality import check_quality
+from skabr.recordings.wording import listed
+from skabr.stats.grouping import Grouping
+from skabr.stats.permutation import codes_of
+
+_SETTINGS = (
+    *("name", "description", "read", "where", "exclude", "positive", "confounds", "categories"),
+    *("consequences", "together", "permutations", "seed", "jobs", "cache"),
+)
+_PERMUTATIONS = 2000  # nothing is refitted, so they cost next to nothing
+
+
+def validate_model(
+    model: Model | str | Path,
+    data: Recordings | str | Path | Sequence[str | Path],
+    target: str | None = None,
+    *,
+    other_people: bool = False,
+    settings: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    tracking_uri: str | None = None,
+    track: bool = True,
+) -> Results:
+    """Do all that ``skabr validate`` does: score a model, unchanged, on labelled new subjects.
+
+    Parameters
+    ----------
+    model : Model or path
+        A ``model.skops``, or its result folder.
+    data : Recordings, path or paths
+        Files are read as the model's study read its own.
+    target : str, optional
+        The column of true values; by default the one that the model was trained on.
+    other_people : bool
+        State that subjects named like training subjects are other people. Responses that the
+        model was trained on are refused all the same.
+    settings : mapping, optional
+        Dotted keys as for a study: ``read``, ``where``, ``confounds``, ``together``,
+        ``permutations``, ``seed`` and the like.
+    out, tracking_uri, track
+        As for ``run_study``.
+    """
+    if unknown := [key for key in settings or {} if key.split(".")[0] not in _SETTINGS]:
+        known = listed((name for name in _SETTINGS if name in Study.model_fields), None)
+        raise InputError(f"A frozen model takes no setting '{unknown[0]}'. It takes {known}.")
+    study = load_study({"name": "validation", "permutations": _PERMUTATIONS}, settings or {})
+    destination = check_destination(out, study.name)
+    if not isinstance(model, Model) and Path(model).resolve().is_relative_to(destination):
+        raise InputError(f"{out} holds the model. Give --out another folder.")
+    paths = [] if isinstance(data, Recordings) else [data] if isinstance(data, str | Path) else data
+    with _collected_warnings() as heard, local_resources(study.jobs, keep_cache=study.cache):
+        frozen = model if isinstance(model, Model) else load_model(model)
+        if frozen.pipeline is None:
+            raise InputError(
+                "This model is a norm, and predicts nothing to be scored. Set people against it "
+                "with skabr predict."
+            )
+        given = data if isinstance(data, Recordings) else read_new(paths, frozen, study.read)
+        with naming(listed(paths, most=3) or "The given recordings"):
+            found = _validate(frozen, given, target, study, other_people)
+    read_as = [note for note in given.notes if note.startswith(AS_IN_STUDY)]
+    sources = {
+        "model": None,
+        "model_sha256": None,
+        "data": [str(Path(p).absolute()) for p in paths],
+    }
+    if not isinstance(model, Model):
+        file = Path(model) / "model.skops" if Path(model).is_dir() else Path(model)
+        digest = hashlib.sha256(file.read_bytes()).hexdigest()
+        sources |= {"model": str(file.absolute()), "model_sha256": digest}
+    config = found.study.model_dump(mode="json", include={*_SETTINGS, "target"}) | sources
+    config |= {"other_people": other_people, "pipelines": [{"name": frozen.name}]}
+    content = validation_content(found, config, [*read_as, *heard])
+    return publish(content, destination, out is not None, track, tracking_uri)
+
+
+def _validate(
+    model: Model, given: Recordings, target: str | None, study: Study, other_people: bool
+) -> Validation:
+    study = _completed(study, model, given, target)
+    data, checks, left_out = admitted(model, study_data(study, given)[0], study)
+    data = replace(model._on_axis(data), notes=given.notes)
+    checks += refuse_overlap(model, data, other_people, study.together)
+    meta = data.meta
+    units = units_of(meta, study.together)
+    who = Subjects(codes_of(as_text(meta["subject"])), codes_of(units))
+    predictions = model.predict(data)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DataWarning)  # of norms, which a validation does not use
+        z_scores = model.z_scores(data)
+    groups = np.zeros(len(data), dtype=np.intp)
+    if model.classes:
+        groups = pd.Index(model.classes).get_indexer(meta[study.target])
+    scored = _scored(model, study, meta, predictions, groups, who)
+    preprocess = model._state["preprocess"]
+    prepared = Recordings(preprocess.transform(data.waveforms), meta)
+    steps = preprocess[0]
+    noise = estimate_noise(data, [*steps] if isinstance(steps, Pipeline) else [])
+    compared = differences(model, prepared, groups, who.units, noise, z_scores)
+    quality = check_quality(data)
+    checks += [*compared.checks, *_within_cohort(data, study, groups, units, noise)]
+    checks += related_checks(prepared, groups, units, quality, study.together)
+    predictions.insert(0, "pipeline", model.name)
+    predictions.insert(
+        predictions.columns.get_loc("predicted"), "true", meta[study.target].to_numpy()
+    )
+    return Validation(
+        model, study, data, prepared, left_out, scored, predictions, compared, quality, checks
+    )
+
+
+def _completed(study: Study, model: Model, data: Recordings, target: str | None) -> Study:
+    """The settings, with those of the model's study where none was given."""
+    old, meta = study_of(model), data.meta
+    if not (target := target or old.get("target")):
+        raise InputError(
+            "This model does not say which column it predicts. Name it with --target COLUMN."
+        )
+    try:
+        changes: dict[str, Any] = {"target": column_named(meta, target)}
+    except InputError as error:
+        raise InputError(
+            f"A validation needs the true '{target}' of each response. {error} Name that column "
+            "with --target, or give a table of subjects with --set read.subjects=FILE."
+        ) from None
+    for key in {"confounds", "categories"} - study.model_fields_set:
+        if old.get(key) is not None:
+            changes[key] = [name for name in old[key] if name in meta]
+    if "together" not in study.model_fields_set and old.get("together") in meta:
+        changes["together"] = old["together"]
+    study = study.model_copy(update=changes)
+    study.confounds = [column_named(meta, name) for name in study.confounds]
+    study.together = study.together and column_named(meta, study.together)
+    if model.classes:
+        study.positive = positive_class(model.classes, study.positive or old.get("positive"))
+    return study
+
+
+def _scored(
+    model: Model,
+    study: Study,
+    meta: pd.DataFrame,
+    predictions: pd.DataFrame,
+    groups: Any,
+    who: Subjects,
+) -> Scored:
+    if not model.classes:
+        return score_numbers(
+            meta[study.target].to_numpy(dtype=float),
+            predictions["predicted"].to_numpy(dtype=float),
+            predictions[["predicted_low", "predicted_high"]].to_numpy(dtype=float),
+            study_of(model).get("mean", np.nan),
+            who,
+            study.permutations,
+            study.seed,
+        )
+    scored = score_classes(
+        model.classes,
+        study.positive,
+        groups,
+        pd.Index(model.classes).get_indexer(predictions["predicted"]),
+        predictions[[f"probability_{name}" for name in model.classes]].to_numpy(),
+        who,
+        study.permutations,
+        study.seed,
+        meta[study.confounds],
+    )
+    scored.row["p_given"] = ", ".join(study.confounds) or None
+    return scored
+
+
+def _within_cohort(
+    data: Recordings, study: Study, groups: Any, units: Any, noise: Noise | None
+) -> list[Check]:
+    """A study's checks: here too, something else than the class may set the classes apart."""
+    sizes = pd.Series(units).groupby(groups).nunique()
+    if len(sizes) < 2 or sizes.min() < MIN_SUBJECTS_A_CLASS:
+        return []
+    meta = data.meta.reset_index(drop=True)
+    labels, subjects = as_text(meta[study.target]), as_text(meta["subject"])
+    grouping = Grouping(labels, subjects, units, meta[study.confounds], noise and noise.rms)
+    return [*column_checks(data, study, grouping), noise_check(noise, grouping)]

@@ -1,0 +1,372 @@
+"""The report on a second cohort."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skabr.experiments.applying.differences import Differences
+from skabr.experiments.applying.new_files import study_of
+from skabr.experiments.applying.result_folder import Content, checks_section, versions
+from skabr.experiments.applying.wording import study_score
+from skabr.experiments.checks.check import Check, caution_table
+from skabr.experiments.figures import cohorts
+from skabr.experiments.figures.scores import (
+    is_crowded,
+    plot_calibration,
+    plot_confusion,
+    plot_permutations,
+    plot_roc,
+)
+from skabr.experiments.phrases import p_text
+from skabr.experiments.report.parts import Parts, Plot, Section, Table
+from skabr.experiments.study.settings import Study
+from skabr.models.trained.frozen_scores import Scored
+from skabr.models.trained.model import Model
+from skabr.recordings.container import Recordings
+from skabr.recordings.wording import counted, listed
+from skabr.stats.cells import ALPHA
+
+_FEW_SUBJECTS = 10
+_MOST_UNLIKE = 0.25
+_TOP = 10
+_SHOWN_MS = 150.0  # of a long response, so that single waves can be seen
+
+
+@dataclass(frozen=True)
+class Validation:
+    model: Model
+    study: Study
+    data: Recordings
+    prepared: Recordings
+    left_out: pd.DataFrame
+    scored: Scored
+    predictions: pd.DataFrame
+    differences: Differences
+    quality: pd.DataFrame
+    checks: list[Check]
+
+    @property
+    def present(self) -> pd.DataFrame:
+        """The rows of the table of classes that this cohort has."""
+        classes = self.scored.classes
+        return classes[classes["n_subjects"] > 0] if len(classes) else classes
+
+
+def validation_content(found: Validation, config: dict[str, Any], notes: list[str]) -> Content:
+    model, scored = found.model, found.scored
+    checks = [*found.checks, *_more_checks(found)]
+    cautions, simulated = caution_table(checks), model.simulated or found.data.simulated
+    row = {"pipeline": model.name, **scored.row, "sd_over_repeats": np.nan, "splits": None}
+    row |= {"simulated": simulated, "cautions": ", ".join(dict.fromkeys(cautions["kind"]))}
+    # One fold that holds everybody, so that a study's figures and tools take the table.
+    predictions = found.predictions.drop(columns="in_training")
+    predictions.insert(1, "repeat", 0)
+    predictions.insert(2, "fold", 0)
+    tables = {"scores": pd.DataFrame([row]), "predictions": predictions, "quality": found.quality}
+    optional = {
+        "classes": scored.classes.assign(pipeline=model.name)[["pipeline", *scored.classes]],
+        "permutations": pd.DataFrame({model.name: scored.null}),
+        "shifts": found.differences.features,
+        "left_out": found.left_out,
+    }
+    tables |= {name: table for name, table in optional.items() if len(table)}
+    answer = [_score(found), _against_study(found), _standing(found, len(cautions), simulated)]
+    if simulated:
+        which = "These data are" if found.data.simulated else "The model's training data were"
+        answer.insert(0, f"{which} simulated. This shows the method, and is no evidence.")
+    sections = [
+        _scores_section(found, predictions),
+        _differences_section(found),
+        _data_section(found),
+        checks_section(checks),
+        Section("Methods", [_methods(found, config)]),
+    ]
+    run = {"kind": "validation", "model": model.name}
+    answer = [sentence for sentence in answer if sentence]
+    notes = [note for note in notes if "unlike the training data" not in note]
+    return Content(config, run, found.data, simulated, answer, checks, notes, tables, sections)
+
+
+def _more_checks(found: Validation) -> list[Check]:
+    checks, present, row = [], found.present, found.scored.row
+    odd = found.predictions.loc[found.predictions["unlike_training"] != ""]
+    if len(odd):
+        ways = listed(dict.fromkeys(", ".join(odd["unlike_training"]).split(", ")))
+        text = (
+            f"{len(odd)} of {counted(len(found.data), 'response')} are unlike the training data "
+            f"({ways}). They were scored; predictions.csv marks them."
+        )
+        is_many = len(odd) > _MOST_UNLIKE * len(found.data) and odd["subject"].nunique() > 1
+        is_told = any(check.is_caution for check in found.differences.checks)
+        checks.append(
+            Check("unlike_training", "failed" if is_many and not is_told else "noted", text)
+        )
+    if 0 < len(present) < len(found.model.classes):
+        absent = listed(name for name in found.model.classes if name not in set(present["class"]))
+        text = (
+            f"The cohort has nobody of class {absent}, so it cannot show whether the model finds "
+            "them. A model that never said so would lose nothing here. Report the rate of each "
+            "class, and not as the model's accuracy."
+        )
+        checks.append(Check("one_class" if len(present) == 1 else "absent_class", "failed", text))
+    fewest = present["n_subjects"].min() if len(present) else row["n_subjects"]
+    if fewest < _FEW_SUBJECTS:
+        group = "The smallest class" if len(present) > 1 else "The cohort"
+        text = f"{group} has only {counted(fewest, 'subject')}, so every figure is very uncertain."
+        checks.append(Check("few_subjects", "noted", text))
+    if kinds := study_of(found.model).get("cautions"):
+        text = (
+            f"The model's own study had cautions ({listed(kinds)}). What misled it there can "
+            "recur here if both cohorts were gathered alike."
+        )
+        checks.append(Check("first_study", "noted", text))
+    return checks
+
+
+def _share(row: Any, name: str) -> str:
+    low, high = row[f"{name}_ci_low"], row[f"{name}_ci_high"]
+    return f"{row[name]:.0%} (95% interval {low:.0%} to {high:.0%})"
+
+
+def _score(found: Validation) -> str:
+    row, present = found.scored.row, found.present
+    opening = (
+        f"In {counted(row['n_subjects'], 'new subject')}, the frozen model (the pipeline "
+        f"'{found.model.name}')"
+    )
+    if len(present) == 1:
+        only, rate = present.iloc[0], "sensitivity"
+        if row["positive_class"] not in (None, only["class"]):
+            rate = "specificity"
+        return (
+            f"{opening} called {_share(only, 'sensitivity')} of the responses '{only['class']}', "
+            f"which all of them are. That is its {rate}; one class gives no accuracy and no test."
+        )
+    if found.model.classes:
+        text = (
+            f"{opening} reached a balanced accuracy of {row['balanced_accuracy']:.0%} for "
+            f"{listed(present['class'])} (95% interval {row['ci_low']:.0%} to "
+            f"{row['ci_high']:.0%}; guessing gives {row['chance']:.0%})."
+        )
+    else:
+        text = (
+            f"{opening} predicted '{found.study.target}' with a mean absolute error of "
+            f"{row['mae']:.3g} (95% interval {row['ci_low']:.3g} to {row['ci_high']:.3g}). The "
+            f"training mean errs by {row['baseline_mae']:.3g}, and the model "
+            f"{'beats' if row['gain_ci_low'] > 0 else 'is not shown to beat'} it."
+        )
+    return f"{text} {_chance(row)}"
+
+
+def _chance(row: dict[str, Any]) -> str:
+    if (row["n_permutations"] + 1) * ALPHA <= 1:
+        return "It was not tested against chance."
+    test, given = p_text(row["p_value"]), row.get("p_given")
+    if "mae" in row:
+        follow = "follow" if row["p_value"] < ALPHA else "are not shown to follow"
+        return f"Its predictions {follow} the true values ({test})."
+    if row["p_value"] < ALPHA:
+        beyond = f", and beyond what {given} would give" if given else ""
+        weak = " The interval still includes chance, so the evidence is weak."
+        return (
+            f"This is above chance{beyond} ({test}).{weak * bool(row['ci_low'] <= row['chance'])}"
+        )
+    if row["ci_high"] < row["chance"]:
+        return "This is below chance: check that the labels are not swapped, and the cautions."
+    rival = f"what {given} would give" if given else "chance"
+    return f"This is not shown to be above {rival} ({test})."
+
+
+def _against_study(found: Validation) -> str:
+    study, row, present = study_of(found.model), found.scored.row, found.present
+    if "score" not in study:
+        return ""
+    if len(present) == 1:
+        return f"In its own study, that rate was {study['sensitivity'][present.index[0]]:.0%}."
+    text, old = study_score(found.model), study["score"]
+    if len(present) == len(found.model.classes):
+        is_lower, is_higher = row["ci_high"] < old["ci_low"], row["ci_low"] > old["ci_high"]
+        if is_higher if "mae" in row else is_lower:
+            text += " It does clearly worse here."
+    if row["calibration_slope_ci_high"] < 1 and row["p_value"] < ALPHA:
+        what = "predictions are too far apart" if "mae" in row else "probabilities are too sure"
+        text += f" Its {what} (calibration slope {row['calibration_slope']:.2f})."
+    if row.get("bias_ci_low", 0) > 0 or row.get("bias_ci_high", 0) < 0:
+        side = "high" if row["bias"] > 0 else "low"
+        text += f" It predicts too {side}, by {abs(row['bias']):.3g} on average."
+    return text
+
+
+def _standing(found: Validation, n_cautions: int, simulated: bool) -> str:
+    if n_cautions:
+        which = "the caution" if n_cautions == 1 else f"the {counted(n_cautions, 'caution')}"
+        return f"Do not rely on this result before you have settled {which} below."
+    if simulated:
+        return ""
+    return (
+        "No check failed. This is the number to publish, if you chose the model before you saw "
+        "any score on this cohort."
+    )
+
+
+def _scores_section(found: Validation, predictions: pd.DataFrame) -> Section:
+    row, name, present = found.scored.row, found.model.name, found.present
+    measures = {
+        "balanced_accuracy": "balanced accuracy",
+        "mae": "mean absolute error",
+        "baseline_mae": "that of the training mean",
+        "r2": "R²",
+        "bias": "predicted less true",
+        "coverage": "share inside their prediction interval",
+        "auc": "AUC",
+        "brier": "Brier score",
+        "calibration_slope": "calibration slope",
+    }
+    lines = []
+    for key, title in measures.items():
+        stem = "ci" if key in ("balanced_accuracy", "mae") else f"{key}_ci"
+        if np.isfinite(row.get(key, np.nan)):
+            lines.append(
+                (title, row[key], _limits(row.get(f"{stem}_low"), row.get(f"{stem}_high")))
+            )
+    caption = "A calibration slope of 1 is right; below 1, the model is too sure of itself."
+    if np.isnan(row["calibration_slope"]):
+        caption = "A calibration slope needs values that differ, and classes that overlap."
+    summary = pd.DataFrame(lines, columns=["measure", "value", "95% interval"])
+    parts: Parts = [Table("score_summary", caption, summary)] if len(summary) > 1 else []
+    if not found.model.classes:
+        caption = "Each prediction with its interval. Right ones lie on the dashed line."
+        draw = partial(cohorts.plot_against_truth, predictions)
+        return Section("Scores", [*parts, Plot("calibration", caption, [draw])])
+    calls = pd.crosstab(predictions["true"], predictions["predicted"])
+    calls = calls.reindex(index=present["class"], columns=found.model.classes, fill_value=0)
+    rates = pd.DataFrame(
+        {
+            "class": present["class"],
+            "subjects": present["n_subjects"],
+            "share right": present["sensitivity"],
+            "95% interval": [
+                *map(_limits, present["sensitivity_ci_low"], present["sensitivity_ci_high"])
+            ],
+            **{f"called {each}": calls[each].to_numpy() for each in calls},
+        }
+    )
+    caption = "The responses of each class, and what the model called them."
+    parts.insert(0, Table("class_rates", caption, rates))
+    caption = "A dot is a response. The dashed line is what a model that knew nothing would give."
+    draw = partial(cohorts.plot_probabilities, predictions)
+    parts.append(Plot("probabilities", caption, [draw], panel_height=0.9 + 0.5 * len(present)))
+    if len(present) == len(found.model.classes):
+        panels = [partial(plot, predictions, name) for plot in (plot_confusion, plot_roc)]
+        layout = (1, 3.8) if is_crowded(found.model.classes) else (2, 2.9)
+        parts.append(Plot("confusion_roc", "Confusion and ROC curves.", panels, *layout))
+        panels = [partial(plot_calibration, predictions, name)]
+        caption = (
+            "Calibration, for equally likely classes: honest probabilities lie on the diagonal."
+        )
+        if len(null := pd.Series(found.scored.null)):
+            panels.append(partial(plot_permutations, null, row["balanced_accuracy"]))
+            caption += " Right: the accuracy of the same predictions on shuffled labels."
+        parts.append(Plot("calibration", caption, panels, len(panels), 2.9))
+    return Section("Scores", parts)
+
+
+def _limits(low: float | None, high: float | None) -> str:
+    return "" if low is None or np.isnan(low) else f"{low:z.2f} to {high:z.2f}"
+
+
+def _differences_section(found: Validation) -> Section:
+    compared, times = found.differences, found.prepared.axis.times
+    alignment = compared.alignment
+    shown = times <= max(times[0], 0) + _SHOWN_MS
+    draw = partial(cohorts.plot_two_averages, times[shown], alignment.training[shown])
+    panels = [
+        partial(draw, alignment.new[shown]),
+        partial(cohorts.plot_lag_correlation, alignment.lags_ms, alignment.correlation),
+    ]
+    caption = (
+        "The two cohorts' averages, for the same mix of classes"
+        f"{'' if shown.all() else f' (the first {_SHOWN_MS:g} ms)'}, and their correlation at each "
+        "delay. A strongest correlation below zero means an inverted response."
+    )
+    if any(check.kind in ("polarity", "delay") for check in compared.checks):
+        lag = alignment.best(alignment.sign)[0]
+        moved = np.interp(times + lag, times, alignment.sign * alignment.new, np.nan, np.nan)
+        panels.append(partial(draw, moved[shown], "new, corrected"))
+        caption += " Below: the new average with that undone. It was scored as recorded."
+    parts: Parts = [Plot("two_cohorts", caption, panels, panel_height=1.9)]
+    if len(compared.traits):
+        caption = "Single responses. The shift is in the training classes' standard deviations."
+        parts.append(Table("cohort_traits", caption, _titled(compared.traits)))
+    if len(compared.columns):
+        caption = (
+            "Labels and covariates, with the number of subjects. The model keeps no category "
+            "that fewer than three subjects had."
+        )
+        parts.append(Table("cohort_columns", caption, compared.columns))
+    if len(compared.features):
+        caption = (
+            f"The largest shifts among {counted(len(compared.features), 'feature')}; shifts.csv "
+            "has all. They are not tested, and the largest of many is large by chance."
+        )
+        parts.append(Table("largest_shifts", caption, _titled(compared.features.head(_TOP))))
+    return Section("How the cohorts differ", parts)
+
+
+def _titled(table: pd.DataFrame) -> pd.DataFrame:
+    # The rows are of any size, so that no one number of decimals suits a column.
+    means = {name: table[name].map("{:z.4g}".format) for name in ("training", "new")}
+    return table.assign(**means).rename(
+        columns={"shift_in_sd": "shift (SD)", "n_subjects": "subjects"}
+    )
+
+
+def _data_section(found: Validation) -> Section:
+    data, left_out = found.data, found.left_out
+    subjects = counted(data.meta["subject"].nunique(), "subject")
+    parts: Parts = [
+        f"{counted(len(data), 'response')} of {subjects} were scored.",
+        " ".join(data.notes),
+    ]
+    if len(left_out):
+        counts = left_out.groupby("reason")["subject"].agg(subjects="nunique", responses="size")
+        parts.append(
+            Table("not_scored", "Not scored; left_out.csv lists them.", counts.reset_index())
+        )
+    if len(found.quality):
+        caption = "What the quality checks flagged. These were scored. Rows count from 0."
+        parts.append(Table("flagged", caption, found.quality))
+    return Section("Data and quality", parts)
+
+
+def _methods(found: Validation, config: dict[str, Any]) -> str:
+    model, row, study, old = found.model, found.scored.row, found.study, study_of(found.model)
+    trained = f" on {old['n_responses']} responses of {old['n_subjects']} subjects" if old else ""
+    kind = "simulated response" if found.data.simulated else "response"
+    unit = f"sets of subjects with one '{study.together}'" if study.together else "subjects"
+    reach = found.differences.alignment.lags_ms[-1]
+    sentences = [
+        f"A model (the pipeline '{model.name}') that had been trained{trained} was applied, with "
+        f"nothing refitted or recalibrated, to {counted(row['n_responses'], kind)} of "
+        f"{counted(row['n_subjects'], 'other subject')} ({model.axis}).",
+        f"Another {counted(len(found.left_out), 'response')} could not be scored "
+        f"({listed(found.left_out['reason'].unique())})." * bool(len(found.left_out)),
+        "Subjects who shared a name with a training subject were declared to be other people."
+        * any(check.kind == "overlap" and check.result == "noted" for check in found.checks),
+        f"Intervals of shares and of the AUC are Wilson intervals whose variance came from "
+        f"resampling {unit}; as the model was frozen, it was not doubled."
+        if model.classes
+        else f"Each subject counted once. Intervals are t intervals from resampling {unit}.",
+        "The calibration slope is from a logistic regression on the log odds, with the classes "
+        "weighted equally." * bool(model.classes and np.isfinite(row["calibration_slope"])),
+        f"The p-value is from {row['n_permutations']} shuffles of the true values that kept to the "
+        f"design{f' and to {given}' if (given := row.get('p_given')) else ''}."
+        * bool(row["n_permutations"]),
+        f"The cohorts' averages were cross-correlated within ±{reach:.2g} ms.",
+        f"We used scikit-abr {versions()['scikit-abr']}.",
+        f"The model file has the SHA-256 hash {config['model_sha256']}." * bool(config["model"]),
+    ]
+    return " ".join(filter(None, sentences))

@@ -1,0 +1,34 @@
+"""``skabr norm``."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from skabr.experiments.commands.options import Settings, TrackingUri, parse_settings
+
+
+def norm(
+    path: Annotated[
+        str,
+        typer.Argument(metavar="PATH", help="The controls' responses, or a study's YAML file."),
+    ],
+    by: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="A norm for each value of this, such as syllable."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="The result folder; by default in results/.")
+    ] = None,
+    tracking_uri: TrackingUri = None,
+    settings: Settings = None,
+) -> None:
+    """Build a norm from controls alone, to set people against with skabr predict.
+
+    Example: skabr norm responses.csv --set where.group=control --out norm
+    """
+    from skabr.experiments.applying.norm import build_norm
+    from skabr.experiments.commands.terminal import print_answer
+
+    changes = parse_settings(settings)
+    print_answer(build_norm(path, by, settings=changes, out=out, tracking_uri=tracking_uri))

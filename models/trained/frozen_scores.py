@@ -1,0 +1,224 @@
+"""The scores of a frozen model on new subjects. Nothing is fitted, so no variance is doubled."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import optimize, special, stats
+
+from skabr.models.targets.class_scores import balanced_accuracy, balanced_weights
+from skabr.models.targets.target import Subjects
+from skabr.recordings.axis import Floats
+from skabr.stats.intervals import subject_interval
+from skabr.stats.permutation import Ints, codes_of, permutation_p, permute_labels
+
+_N_RESAMPLES = 1000
+_LARGEST_SLOPE = 20.0
+
+
+class Scored(NamedTuple):
+    """A row of the score table, a table of the classes, and the scores on shuffled labels."""
+
+    row: dict[str, Any]
+    classes: pd.DataFrame
+    null: Floats
+
+
+def score_classes(
+    classes: list[str],
+    positive: str | None,
+    labels: Ints,
+    predicted: Ints,
+    probabilities: Floats,
+    who: Subjects,
+    permutations: int,
+    seed: int,
+    confounds: pd.DataFrame | None = None,
+) -> Scored:
+    """``labels`` and ``predicted`` index ``classes``. What absent classes leave unknown is NaN."""
+    present, row = np.unique(labels), {}
+    table = pd.DataFrame(
+        {
+            "class": name,
+            "n_subjects": len(set(who.people[labels == code])),
+            **_rate("sensitivity", predicted == code, labels == code, who.units, seed),
+            **_rate("specificity", predicted != code, labels != code, who.units, seed),
+        }
+        for code, name in enumerate(classes)
+    )
+    score = low = high = chance = by_subject = auc = auc_low = auc_high = np.nan
+    null = np.empty(0)
+    if len(present) > 1:
+        score, chance = float(balanced_accuracy(predicted, labels)), 1 / len(present)
+        low, high = _interval(predicted == labels, labels, who.units, seed)
+        cells, cell_of_row = np.unique([who.people, labels], axis=1, return_inverse=True)
+        verdicts = pd.DataFrame(probabilities).groupby(cell_of_row.ravel()).sum().to_numpy()
+        by_subject = float(balanced_accuracy(verdicts.argmax(axis=1), cells[1]))
+        auc, auc_low, auc_high = _auc(probabilities, labels, who.units, seed)
+        if permutations:
+            shuffles = permute_labels(labels, who.units, permutations, seed, confounds=confounds)
+            null = balanced_accuracy(predicted, present[shuffles])
+    rates = table.drop(columns=["class", "n_subjects"])
+    if positive is not None:
+        row = rates.iloc[classes.index(positive)].to_dict()
+    else:
+        row = rates[["sensitivity", "specificity"]].iloc[present].mean().to_dict()
+    errors = ((probabilities - np.eye(len(classes))[labels]) ** 2).sum(axis=1)
+    row = {
+        "balanced_accuracy": score,
+        "ci_low": low,
+        "ci_high": high,
+        "chance": chance,
+        **_tested(score, null, who),
+        "subject_accuracy": by_subject,
+        "auc": auc,
+        "auc_ci_low": auc_low,
+        "auc_ci_high": auc_high,
+        **row,
+        "positive_class": positive,
+        "brier": float(errors @ balanced_weights(labels)),
+        **_calibration(probabilities, labels, who.units),
+        "shuffled_accuracy": null.mean() if len(null) else np.nan,
+    }
+    return Scored(row, table, null)
+
+
+def score_numbers(
+    true: Floats,
+    predicted: Floats,
+    limits: Floats,
+    training_mean: float,
+    who: Subjects,
+    permutations: int,
+    seed: int,
+) -> Scored:
+    """Each subject counts once. ``limits`` has the two ends of each prediction interval."""
+    weights = 1 / np.bincount(who.people)[who.people]
+
+    def mean(values: Floats, times: Any = 1) -> Any:
+        return (values * weights * times).sum(axis=-1) / (weights * times).sum(axis=-1)
+
+    def slope(times: Any) -> float:
+        centred = predicted - mean(predicted, times)
+        spread = mean(centred**2, times)
+        return float(mean(centred * true, times) / spread) if spread > 1e-20 else np.nan
+
+    errors, plain = np.abs(predicted - true), np.abs(training_mean - true)
+    mae, varies = float(mean(errors)), np.ptp(true) > 0
+    low, high = np.exp(_t_interval(lambda times: np.log(mean(errors, times) + 1e-300), who, seed))
+    gain = _t_interval(lambda times: mean(plain - errors, times), who, seed)
+    bias = _t_interval(lambda times: mean(predicted - true, times), who, seed)
+    slopes = _t_interval(slope, who, seed) if varies else (np.nan, np.nan)
+    null = np.empty(0)
+    if varies and permutations:
+        shuffles = np.unique(true)[permute_labels(true, who.units, permutations, seed)]
+        null = mean(np.abs(predicted - shuffles))
+    row = {
+        "mae": mae,
+        "ci_low": low,
+        "ci_high": high,
+        "baseline_mae": float(mean(plain)),
+        **_tested(-mae, -null, who),
+        "r2": 1 - mean(errors**2) / mean((true - mean(true)) ** 2) if varies else np.nan,
+        "gain_ci_low": gain[0],
+        "gain_ci_high": gain[1],
+        "bias": float(mean(predicted - true)),
+        "bias_ci_low": bias[0],
+        "bias_ci_high": bias[1],
+        "coverage": float(mean((limits[:, 0] <= true) & (true <= limits[:, 1]))),
+        "calibration_slope": slope(1) if varies else np.nan,
+        "calibration_slope_ci_low": slopes[0],
+        "calibration_slope_ci_high": slopes[1],
+        "shuffled_mae": null.mean() if len(null) else np.nan,
+    }
+    return Scored(row, pd.DataFrame(), null)
+
+
+def _tested(merit: float, null: Floats, who: Subjects) -> dict[str, Any]:
+    p = permutation_p(merit, null)
+    counts = {"n_subjects": int(who.people.max() + 1), "n_responses": len(who.people)}
+    return {"p_value": p, **counts, "p_corrected": p, "n_permutations": len(null)}
+
+
+def _interval(right: Any, labels: Ints, units: Ints, seed: int) -> tuple[float, float]:
+    if len(set(units)) < 2:
+        return 0.0, 1.0
+    return subject_interval(right, labels, units, seed=seed, overlap=1)
+
+
+def _rate(name: str, right: Any, rows: Any, units: Ints, seed: int) -> dict[str, float]:
+    found = [np.nan] * 3
+    if rows.any():
+        one_class = np.zeros(rows.sum(), dtype=np.intp)
+        found = [right[rows].mean(), *_interval(right[rows], one_class, units[rows], seed)]
+    return dict(zip((name, f"{name}_ci_low", f"{name}_ci_high"), found, strict=True))
+
+
+def _draws(units: Ints, seed: int) -> Ints:
+    """How often each row is in each resample of the units."""
+    n = units.max() + 1
+    return np.random.default_rng(seed).multinomial(n, np.full(n, 1 / n), _N_RESAMPLES)[:, units]
+
+
+def _t_interval(measure: Callable[[Any], float], who: Subjects, seed: int) -> Floats:
+    n = who.units.max() + 1
+    if n < 3:
+        return np.full(2, np.nan)
+    error = pd.Series([measure(times) for times in _draws(who.units, seed)]).std()
+    half = stats.t.isf(0.025, n - 1) * error * np.sqrt(n / (n - 1))
+    return np.asarray(measure(1) + np.array([-half, half]))
+
+
+def _auc(probabilities: Floats, labels: Ints, units: Ints, seed: int) -> tuple[float, ...]:
+    """With Wilson's interval for the resampled variance, which does not close at an AUC of 1."""
+    times, areas = np.vstack([np.ones(len(labels)), _draws(units, seed)]), []
+    for code in np.unique(labels):
+        inside, stated = labels == code, probabilities[:, code]
+        wins = (np.sign(stated[inside, None] - stated[~inside]) + 1) / 2
+        pairs = times[:, inside].sum(axis=1) * times[:, ~inside].sum(axis=1)
+        won = ((times[:, inside] @ wins) * times[:, ~inside]).sum(axis=1)
+        areas.append(won / np.where(pairs > 0, pairs, np.nan))
+    auc, *resampled = np.mean(areas, axis=0)
+    sizes = np.array([len(set(units[labels == code])) for code in np.unique(labels)])
+    trials, variance = len(sizes) ** 2 / (1 / sizes).sum(), np.nanvar(resampled)
+    if variance > 1e-12:
+        trials = min(trials, auc * (1 - auc) / variance * (1 - 1 / sizes.sum()))
+    spread = stats.norm.isf(0.025) ** 2 / trials
+    half = np.sqrt(spread * auc * (1 - auc) + spread**2 / 4)
+    return auc, *np.clip((auc + spread / 2 + np.array([-half, half])) / (1 + spread), 0, 1)
+
+
+def _calibration(probabilities: Floats, labels: Ints, units: Ints) -> dict[str, float]:
+    """The factor on the log odds that would suit these subjects, each class with an intercept.
+
+    Its interval is from the sandwich variance over units, on Student's t.
+    """
+    names = ("calibration_slope", "calibration_slope_ci_low", "calibration_slope_ci_high")
+    unknown, present = dict.fromkeys(names, np.nan), np.unique(labels)
+    logs = np.log(np.maximum(probabilities[:, present], 1e-300))
+    logs, truth = logs - logs[:, :1], np.eye(len(present))[codes_of(labels)]
+    if len(present) < 2 or units.max() < 2 or logs.std(axis=0).max() < 1e-9:
+        return unknown
+    intercepts = np.broadcast_to(np.eye(len(present))[:, 1:], (*logs.shape, len(present) - 1))
+    terms, weights = np.dstack([logs, intercepts]), balanced_weights(labels)
+
+    def gradients(fit: Floats) -> Floats:
+        return np.einsum("r,rc,rct->rt", weights, special.softmax(terms @ fit, 1) - truth, terms)
+
+    def loss(fit: Floats) -> tuple[float, Floats]:
+        each = (truth * special.log_softmax(terms @ fit, 1)).sum(axis=1)
+        return -weights @ each, gradients(fit).sum(axis=0)
+
+    found = optimize.minimize(loss, np.zeros(len(present)), jac=True, tol=1e-9)
+    fitted = special.softmax(terms @ found.x, 1)
+    # Classes that the scores separate wholly would have an endless slope.
+    if abs(found.x[0]) > _LARGEST_SLOPE or (fitted.argmax(1) == truth.argmax(1)).all():
+        return unknown
+    centred = terms - np.einsum("rc,rct->rt", fitted, terms)[:, None]
+    bread = np.linalg.pinv(np.einsum("r,rc,rct,rcu->tu", weights, fitted, centred, centred))
+    by_unit = pd.DataFrame(gradients(found.x)).groupby(units).sum().to_numpy()
+    n = len(by_unit)
+    error = np.sqrt(((by_unit @ bread)[:, 0] ** 2).sum() * n / max(n - len(present), 1))
+    half = stats.t.isf(0.025, n - 1) * error
+    return dict(zip(names, found.x[0] + np.array([0, -half, half]), strict=True))

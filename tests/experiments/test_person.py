@@ -1,0 +1,186 @@
+"""One person against a norm: reading their files, and their page."""
+
+import html
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from cohorts import BARE_FLAGS, with_columns, write_table
+
+from skabr.experiments import build_norm
+from skabr.experiments.applying import person
+from skabr.experiments.applying.visits import in_order
+from skabr.experiments.results import writing
+from skabr.experiments.study.file_names import pattern_of
+from skabr.models import load_model
+from skabr.models.trained.cohort import usual_values
+from skabr.models.trained.model_file import save_model
+from skabr.models.trained.norms import compare, learn_norm
+from skabr.recordings import InputError, Recordings, simulate
+
+pytestmark = pytest.mark.usefixtures("no_figures")
+V1 = Path(__file__).parents[1] / "stored" / "v1"
+
+
+def controls(n, seed):
+    data = simulate("stuttering", n_subjects=2 * n, sfreq=4000, seed=seed)
+    data = data.select(data.meta["group"] == "fluent")
+    return with_columns(data, subject=[f"C{seed}x{number}" for number in range(len(data))])
+
+
+def text_of(page):
+    body = Path(page).read_text().partition("<body>")[2]
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", body)).split())
+
+
+@pytest.fixture(scope="module")
+def norm(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(writing, "save_plot", lambda p, to, simulated: (to / f"{p.name}.png").touch())
+        out, settings = tmp_path_factory.mktemp("norm") / "n", {"only": ["peaks"], "jobs": 1}
+        return build_norm(controls(20, 0), settings=settings, out=out, track=False)
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    monkeypatch.setattr(person.Pages, "_pictures", lambda *_: [])
+
+
+def test_each_person_gets_a_page_against_a_norm_of_controls(skabr, norm):
+    new = controls(2, 1)
+    usual = new.waveforms.to_numpy()[0]
+    people = {"<b>ok/../": usual, "small": usual / 5, "Small": -np.roll(usual, 20)}
+    for number, (name, values) in enumerate(people.items()):
+        one = Recordings.from_array(values, 4000, new.axis.start_ms, {"subject": [name]})
+        write_table(one, f"{number}.csv")
+    files, same_case = ["0.csv", "1.csv", "2.csv"], ["--set", "read.keep_case=true"]
+    code, printed = skabr("predict", norm.folder, *files, "--out", "pages", *same_case)
+    assert code == 0 and "a norm of" in printed
+    assert pd.read_csv("pages/predicted.csv")["file"].tolist() == files
+    ok, small, moved = (text_of(f"pages/predicted-{n}.html") for n in ("b_ok", "small", "Small-2"))
+    assert ok.startswith("Simulated") and "<b>ok/../" in ok and "not a diagnosis" in ok
+    assert "No measure is flagged" in ok and "inverted" not in ok
+    assert re.search("Flagged against 'controls' .*overall_rms", small)
+    assert float(re.search(r"inverted and (\S+) ms late", moved)[1]) == pytest.approx(5, abs=0.5)
+    low, high = norm.table("norm").set_index("feature").loc["latency_V", ["low", "high"]]
+    assert f"{low:.2f} to {high:.2f}" in ok
+    Path("pages/predicted.csv").unlink(), Path("pages/predicted-z-scores.csv").unlink()
+    assert "exists" in skabr("predict", norm.folder, "1.csv", "--out", "pages")[1]
+
+
+def test_the_range_is_where_the_single_case_test_gives_five_percent():
+    values = np.random.default_rng(0).normal([0, 9], 1, (12, 2))  # the second is tested as logs
+    families = np.zeros(2, dtype=int)
+    learnt = learn_norm(values, np.arange(12), families)
+    p = compare(np.array(usual_values(learnt)[1:]), learnt, families, np.ones(1))[0]
+    np.testing.assert_allclose(p, 0.05)
+
+
+def test_a_norm_needs_five_people_and_says_when_it_pools_groups():
+    with pytest.raises(InputError, match="needs 5 subjects"):
+        build_norm(controls(20, 0).select(range(4)), track=False)
+    mixed = simulate("stuttering", n_subjects=6, sfreq=4000)
+    results = build_norm(mixed, settings={"only": ["waveform"], "jobs": 1}, track=False)
+    assert "where.group=" in results.cautions["text"].iloc[0]
+
+
+def test_change_is_judged_only_with_reliability(skabr, norm, no_pictures):
+    one = controls(2, 1).select([0, 0, 0])
+    visits = one.waveforms.mul([2.0, 7, 1], axis=0)
+    meta = one.meta.assign(subject="P", visit=["post", "pre", "pre"], ear=["R", "L", "R"])
+    write_table(Recordings(visits, meta), "p.csv")
+    skabr("predict", norm.folder, "p.csv", "--out", "a.csv")
+    assert "since visit pre is shown, but cannot be judged" in text_of("a-P.html")
+    model = load_model(norm.folder)
+    features = {"feature": ["overall_rms", "latency_V"], "icc": [0.9, 0.8], "sdc": [1e-3, 0.3]}
+    model._state["reliability"] = {"column": "visit", **features}
+    save_model(model, "retested.skops")
+    skabr("predict", "retested.skops", "p.csv", "--out", "b.csv")
+    page = text_of("b-P.html")
+    before, now = re.search(r"overall_rms (\S+) (\S+) \+\S+ 0.001 0.90 exceeds it", page).groups()
+    assert float(now) / float(before) == pytest.approx(2, rel=0.02)  # the same ear
+    assert "1 of 2 measures moved" in page and "0.3 0.80 within it" in page
+
+
+@pytest.mark.parametrize(
+    "visits",
+    [
+        ["2", "10"],
+        ["V2", "V10"],
+        ["pre", "post", "follow-up"],
+        ["baseline", "6 weeks", "3 months"],
+        ["2023-12-01", "2024-01-12"],
+        ["28/01/2024", "03/02/2024"],
+    ],
+)
+def test_visits_are_put_in_order(visits):
+    order = in_order(visits[::-1])
+    assert order.visits == visits and not order.is_guess
+
+
+def test_an_order_that_cannot_be_known_is_called_a_guess():
+    assert in_order(["03/04/2024", "04/03/2024"]).is_guess and in_order(["b", "a"]).is_guess
+
+
+@pytest.mark.parametrize(
+    ("name", "pattern"),
+    [
+        ("{s}_{e}.txt", "{subject}_{ear}.txt"),
+        ("{s}/ABR {e}.avg", "{subject}/ABR {ear}.avg"),
+        ("{s}_{who}_2024-{e}.txt", "{subject}_*_*-{ear}.txt"),
+        ("file {who}{e}.txt", None),
+    ],
+)
+def test_a_manifests_pattern_holds_no_name(name, pattern):
+    rows = [(f"Q{n}", ear, who) for n, who in enumerate(("Ax", "Bx", "Cx")) for ear in "RL"]
+    paths = ["/data/" + name.format(s=s.replace("Q", "q0"), e=e, who=who) for s, e, who in rows]
+    labels = pd.DataFrame(rows, columns=["subject", "ear", "who"])
+    found = pattern_of(paths, labels.replace({"R": "right", "L": "left"}))
+    assert (found and found["pattern"]) == pattern
+    assert found is None or found["words"] == {"ear": {"r": "right", "l": "left"}}
+
+
+@pytest.mark.parametrize("drafted", [True, False])
+def test_new_files_are_read_as_the_study_read_its_own(skabr, drafted, no_pictures, monkeypatch):
+    monkeypatch.setattr("skabr.experiments.running.runner.track_or_warn", lambda *_: None)
+    data = simulate("stuttering", n_subjects=11, sfreq=4000)
+    for row, values in enumerate(data.waveforms.to_numpy()):
+        folder = Path("exports" if row else "new")
+        folder.mkdir(exist_ok=True)
+        for ear, size in (("R", 1e-3), ("L", 2e-3)):
+            np.savetxt(folder / f"Q{row + 1:02}_{ear}.txt", size * values)
+    sheet = data.meta.assign(subject=[f"Q{n:02}" for n in range(1, 12)])[["subject", "group"]]
+    sheet[1:].to_csv("exports/subjects.csv", index=False)
+    options = {"unit": "mV", "sfreq": 4000, "start_ms": data.axis.start_ms}
+    if not drafted:
+        options |= {"pattern": "{subject}_{ear}.txt", "subjects": "subjects.csv"}
+    flags = [word for key, value in options.items() for word in ("--set", f"read.{key}={value}")]
+    study, right = ["--data", "exports", "--target", "group", *flags], "R"
+    if drafted:
+        assert skabr("init", "exports", *flags)[0] == 0
+        study, right = ["study.yaml"], pd.read_csv("manifest.csv")["ear"].iloc[1]
+    only = ["--only", "waveform", "--set", f"where.ear={right}", *BARE_FLAGS]
+    assert skabr("run", *study, *only, "--out", "r")[0] == 0
+    assert not re.search(r"Q\d\d|exports|subjects\.csv", str(load_model("r")._state["study"]))
+
+    code, printed = skabr("predict", "r", "new/Q01_R.txt", "--out", "one.csv")
+    assert code == 0 and "pipeline 'waveform'" in printed and "read.unit=mV" in printed
+    expected = load_model("r").predict(data.select([0]))["probability_PDS"].iloc[0]
+    row = pd.read_csv("one.csv").iloc[0]
+    assert (row.subject, row.probability_PDS) == ("Q01", pytest.approx(expected))
+    assert re.search(r"Peaks .* V \d\.\d\d ", text_of("one-Q01.html"))  # though no pipeline had any
+    assert (
+        "Rows 0 (counted from 0) are of a kind" in skabr("predict", "r", "new", "--out", "two")[1]
+    )
+    assert "Not shown" in text_of("two/predicted-Q01.html")
+    write_table(data.select([0]), "new_R.txt")  # its name fits, but it names its own subject
+    skabr("predict", "r", "new_R.txt", "--set", "read.unit=uV", "--out", "t.csv", "--no-pages")
+    assert pd.read_csv("t.csv")["subject"].tolist() == [data.meta["subject"][0]]
+
+
+def test_a_model_of_format_1_gives_a_page_without_tests(skabr, no_pictures):
+    assert skabr("predict", V1 / "template.skops", V1 / "new.csv", "--out", "p.csv")[0] == 0
+    pages = [text_of(page) for page in Path().glob("p-*.html")]
+    assert len(pages) == 2 and all("no ranges or tests" in page for page in pages)
