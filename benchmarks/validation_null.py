@@ -57,7 +57,7 @@ def cautions(pairs: list[tuple[Recordings, Recordings]], target: str) -> pd.Data
     found: dict[str, Counter] = {}
     for old, new in pairs:
         model = train_norm(old.meta[target], codes_of(old.meta["subject"]), old, STEPS, {})
-        remember(model, Study(target=target), old, preprocess(old, STEPS), STEPS)
+        remember(model, Study(target=target), old, STEPS)
         groups, units = codes_of(new.meta[target]), codes_of(new.meta["subject"])
         for name, (sign, late_ms) in {"alike": (1, 0), "inverted": (-1, 0), "late": (1, 2)}.items():
             values = sign * np.roll(new.waveforms, new.axis.samples(late_ms), axis=1)

@@ -13,6 +13,8 @@ from skabr.models.trained.model import Model
 from skabr.recordings.formats.labels import column_name, folded
 from skabr.recordings.wording import listed
 
+_BEYOND = {"min": np.less, "above": np.less_equal, "max": np.greater, "below": np.greater_equal}
+
 
 def conditions(model: Model, overruled: Collection[str] = ()) -> dict[str, Any]:
     study, replaced = study_of(model), set(map(column_name, overruled))
@@ -21,13 +23,22 @@ def conditions(model: Model, overruled: Collection[str] = ()) -> dict[str, Any]:
 
 
 def worded(name: str, wanted: Any) -> str:
+    if isinstance(wanted, dict):
+        limits = (f"{key} {listed(_values(value))}" for key, value in wanted.items())
+        return f"{name} {', '.join(limits)}"
     return f"{name} {listed(_values(wanted)).replace(' and ', ' or ')}"
 
 
 def misfits(column: pd.Series, wanted: Any) -> NDArray[np.bool_]:
     """The rows whose value the study would have left out. An empty cell is not known to be one."""
     texts = as_text(column)
-    return (texts != "") & ~np.isin([*map(folded, texts)], [*map(folded, _values(wanted))])
+    if not isinstance(wanted, dict):
+        return (texts != "") & ~np.isin([*map(folded, texts)], [*map(folded, _values(wanted))])
+    numbers = pd.to_numeric(pd.Series(texts), errors="coerce").to_numpy(dtype=float)
+    outside = ~misfits(column, wanted.get("not", []))
+    for key in wanted.keys() & _BEYOND.keys():
+        outside |= _BEYOND[key](numbers, wanted[key])
+    return (texts != "") & outside
 
 
 def _values(wanted: Any) -> list[str]:

@@ -47,7 +47,7 @@ class Measures:
     def __init__(self, found: Applied) -> None:
         model, data = found.model, found.data
         self._model, self._z_scores = model, found.z_scores
-        self._families, self.groups = family_names(model, data), found.groups
+        self._families, self.groups = family_names(model, data), model.groups
         self._waves = model._state.get("waves")
         if self._waves:
             self._wave_table = feature_table(self._waves["extractors"], data)

@@ -42,9 +42,12 @@ def read_new(paths: Sequence[str | Path], model: Model, given: Mapping[str, Any]
     if len(parts) == 1:
         return parts[0]
     if not all(part.axis.matches(parts[0].axis) for part in parts):
+        channels = model._state.get("channels")
+        n_joined = len(channels.names) if channels else 1
+        axis = replace(model.axis, n_samples=model.axis.n_samples // n_joined)
         for at, path in enumerate(paths):
             with naming(path):
-                parts[at] = replace(model._on_axis(parts[at]), notes=parts[at].notes)
+                parts[at] = replace(model._resampled(parts[at], axis), notes=parts[at].notes)
     meta = pd.concat([part.meta for part in parts], ignore_index=True)
     if "simulated" in meta:
         meta["simulated"] = meta["simulated"].eq(True)
@@ -116,7 +119,7 @@ def _read(
         if taken := [*filter(None, [_spelt(usual)]), *names]:
             notes.append(f"{AS_IN_STUDY}: {'; '.join(taken)}.")
         blocks[0] = replace(blocks[0], notes=(*notes, *blocks[0].notes))
-        return combined_responses(assemble(blocks, options))
+        return combined_responses(assemble(blocks, options), bool(model._state.get("channels")))
 
 
 def _named(path: Path, files: dict[str, Any], options: Options) -> tuple[list[Entry], list[str]]:

@@ -80,6 +80,10 @@ def build_norm(
 
 
 def _norm(study: Study, data: Recordings, by: str | None, heard: list[str]) -> Content:
+    if study.channels:
+        raise InputError(
+            "A norm is of one channel. Drop 'channels', and name its column with --by."
+        )
     meta, former_target = data.meta, study.target
     by = by and column_named(meta, by)
     labels = as_text(meta[by]) if by else np.full(len(data), _EVERYBODY)
@@ -99,11 +103,13 @@ def _norm(study: Study, data: Recordings, by: str | None, heard: list[str]) -> C
             f"The responses of {listed(dead['subject'].unique())} are flat or not numbers, and "
             "would distort the norm. Leave them out."
         )
-    recipe = make_recipe(study.model_copy(update={"target": by}), data, {})
+    recipe = make_recipe(
+        study.model_copy(update={"target": by, "task": "classification"}), data, {}
+    )
     study, prepared = recipe.study, preprocess(data, recipe.preprocessing)
     extractors = fit_extractors(recipe.families, recipe.preprocessing, data)
     model = train_norm(labels, codes_of(units), data, recipe.preprocessing, extractors)
-    remember(model, study, data, prepared, recipe.preprocessing)
+    remember(model, study, data, recipe.preprocessing)
     checks = _checks(meta, by, former_target, study, quality)
     checks += related_checks(prepared, labels, units, quality, study.together)
     table = _table(model, data)

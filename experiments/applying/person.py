@@ -155,7 +155,7 @@ class Pages:
         labels = [
             self._label(row, each)
             for each in (*self.kinds, self.visit, "file")
-            if each in self.meta
+            if each and each in self.meta
         ]
         summary = [self._against_norm(measures, group), self._prediction(row)]
         cautions = self._cautions(row)
@@ -187,6 +187,8 @@ class Pages:
             if band
             else ". The model has no band for this norm."
         )
+        if channels := self.model._state.get("channels"):
+            caption += f" {listed(channels.names)} are drawn end to end."
         pictures = self._pictures(row, earlier, band, latencies(measures).dropna().to_dict())
         title = ", ".join(filter(None, labels)) or "Response"
         return Sheet(title, [text for text in summary if text], cautions, pictures, caption, parts)
@@ -278,6 +280,8 @@ class Pages:
     def _quality(self, row: int) -> str:
         before, after = self._sizes(row)
         texts = ["Too little precedes the stimulus to measure its noise."]
+        if self.model._state.get("channels"):
+            texts, after = [], np.nan
         if np.isfinite(after):
             texts = [
                 f"As recorded, its RMS is {after:.2g} µV after onset and {before:.2g} µV before, "

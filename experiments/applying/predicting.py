@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from skabr.experiments.applying.eligibility import conditions, other_kinds, unchecked
@@ -32,11 +33,6 @@ class Applied:
     def simulated(self) -> bool:
         return self.model.simulated or self.data.simulated
 
-    @property
-    def groups(self) -> list[str]:
-        """The names of the model's norms."""
-        return [name.removeprefix("z_") for name in self.z_scores.filter(regex="^z_")]
-
 
 def apply_model(model: Model, paths: Sequence[str], options: Mapping[str, Any]) -> Applied:
     given = read_new(paths, model, options)
@@ -61,7 +57,7 @@ def apply_model(model: Model, paths: Sequence[str], options: Mapping[str, Any]) 
         )
         both = zip(misfits, predictions["unlike_training"], strict=True)
         predictions["unlike_training"] = [", ".join(filter(None, pair)) for pair in both]
-    if data is not given:
+    if not np.isclose(data.axis.sfreq, given.axis.sfreq, rtol=1e-3):
         doubts.append(f"The responses ({given.axis}) were resampled to the model's axis.")
     read_as = [note for note in given.notes if note.startswith(AS_IN_STUDY)]
     return Applied(model, data, predictions, z_scores, misfits, read_as, doubts)

@@ -97,7 +97,7 @@ def validate_model(
         with naming(listed(paths, most=3) or "The given recordings"):
             found = _validate(frozen, given, target, study, other_people)
     read_as = [note for note in given.notes if note.startswith(AS_IN_STUDY)]
-    sources = {
+    sources: dict[str, Any] = {
         "model": None,
         "model_sha256": None,
         "data": [str(Path(p).absolute()) for p in paths],
@@ -116,7 +116,9 @@ def _validate(
     model: Model, given: Recordings, target: str | None, study: Study, other_people: bool
 ) -> Validation:
     study = _completed(study, model, given, target)
-    data, checks, left_out = admitted(model, study_data(study, given)[0], study)
+    channels = model._state.get("channels")
+    kept = study.model_copy(update={"channels": channels and channels.column})
+    data, checks, left_out = admitted(model, study_data(kept, given)[0], study)
     data = replace(model._on_axis(data), notes=given.notes)
     checks += refuse_overlap(model, data, other_people, study.together)
     meta = data.meta
@@ -133,7 +135,8 @@ def _validate(
     preprocess = model._state["preprocess"]
     prepared = Recordings(preprocess.transform(data.waveforms), meta)
     steps = preprocess[0]
-    noise = estimate_noise(data, [*steps] if isinstance(steps, Pipeline) else [])
+    steps = [*steps] if isinstance(steps, Pipeline) else []
+    noise = None if channels else estimate_noise(data, steps)
     compared = differences(model, prepared, groups, who.units, noise, z_scores)
     quality = check_quality(data)
     checks += [*compared.checks, *_within_cohort(data, study, groups, units, noise)]
@@ -216,5 +219,7 @@ def _within_cohort(
         return []
     meta = data.meta.reset_index(drop=True)
     labels, subjects = as_text(meta[study.target]), as_text(meta["subject"])
-    grouping = Grouping(labels, subjects, units, meta[study.confounds], noise and noise.rms)
+    grouping = Grouping(
+        labels, subjects, units, meta[study.confounds], noise.rms if noise else None
+    )
     return [*column_checks(data, study, grouping), noise_check(noise, grouping)]

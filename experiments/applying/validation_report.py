@@ -220,7 +220,7 @@ def _scores_section(found: Validation, predictions: pd.DataFrame) -> Section:
         "baseline_mae": "that of the training mean",
         "r2": "R²",
         "bias": "predicted less true",
-        "coverage": "share inside their prediction interval",
+        "interval_coverage": "share inside their prediction interval",
         "auc": "AUC",
         "brier": "Brier score",
         "calibration_slope": "calibration slope",
@@ -359,7 +359,7 @@ def _methods(found: Validation, config: dict[str, Any]) -> str:
         f"Intervals of shares and of the AUC are Wilson intervals whose variance came from "
         f"resampling {unit}; as the model was frozen, it was not doubled."
         if model.classes
-        else f"Each subject counted once. Intervals are t intervals from resampling {unit}.",
+        else f"Intervals are t intervals from resampling {unit}.",
         "The calibration slope is from a logistic regression on the log odds, with the classes "
         "weighted equally." * bool(model.classes and np.isfinite(row["calibration_slope"])),
         f"The p-value is from {row['n_permutations']} shuffles of the true values that kept to the "

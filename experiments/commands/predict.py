@@ -102,7 +102,7 @@ def _print_findings(found: "Applied", most: int) -> None:
     shown = predictions.drop(columns=[name for name in _REMARKS if not predictions[name].any()])
     print_table(shown.head(most).rename(columns=lambda name: name.replace("probability_", "P ")))
     if not found.model._is_format_1:
-        _print_flags(found.z_scores, found.groups, most)
+        _print_flags(found.z_scores, found.model.groups, most)
 
 
 def _print_flags(z_scores: "pd.DataFrame", classes: list[str], most: int) -> None:

@@ -40,7 +40,7 @@ def remember_study(outcome: Outcome, recipe: Recipe) -> None:
     found = outcome.classification
     assert found is not None
     model, top = found.model, found.headline
-    remember(model, outcome.study, outcome.data, outcome.prepared, recipe.preprocessing)
+    remember(model, outcome.study, outcome.modelled, recipe.steps)
     kept = (found.target.metric, "ci_low", "ci_high", "chance", "baseline_mae", "p_corrected")
     classes = found.evaluation.classes
     model._state["study"] |= {
@@ -53,9 +53,7 @@ def remember_study(outcome: Outcome, recipe: Recipe) -> None:
     }
 
 
-def remember(
-    model: Model, study: Study, data: Recordings, prepared: Recordings, preprocessing: list[Any]
-) -> None:
+def remember(model: Model, study: Study, data: Recordings, preprocessing: list[Any]) -> None:
     """Add to ``model`` all but the study's scores."""
     meta, state = data.meta.reset_index(drop=True), model._state
     subjects, n_groups = codes_of(as_text(meta["subject"])), len(state["norms"])
@@ -65,7 +63,9 @@ def remember(
     names = {plain_name(name) for name in meta["subject"]}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", DataWarning)  # the study has said these
-        noise = estimate_noise(data, preprocessing)
+        is_joined = state.get("channels") is not None
+        noise = None if is_joined else estimate_noise(data, preprocessing)
+        values = state["preprocess"].transform(data.waveforms).to_numpy(dtype=float)
         state["study"] = {
             "target": study.target,
             "together": study.together,
@@ -77,18 +77,15 @@ def remember(
             "columns": _columns(data, study, names),
             **_reading(study, meta, names),
         }
-        if not any(finds_waves(each) for each in state["extractors"].values()):
+        if not is_joined and not any(finds_waves(each) for each in state["extractors"].values()):
             state["waves"] = _waves(data, preprocessing, groups, n_groups, subjects)
-    values = prepared.waveforms.to_numpy(dtype=float)
     rms = noise.rms if noise else np.full(len(meta), np.nan)
     state["cohort"] = learn_cohort(values, groups, n_groups, subjects, rms)
     state["subjects"] = learn_roster(meta["subject"])
     if study.together not in (None, "subject"):
         state["relatives"] = learn_roster(filter(None, as_text(meta[study.together])))
     if not model.classes and study.target:
-        state["study"]["mean"] = float(
-            meta[study.target].astype(float).groupby(subjects).mean().mean()
-        )
+        state["study"]["mean"] = float(meta[study.target].mean())
 
 
 def finds_waves(extractor: Any) -> bool:
@@ -149,7 +146,7 @@ def _impersonal(
     for key, wanted in conditions.items():
         try:
             name = column_named(meta, key)
-        except InputError:  # it chose among an export's records
+        except InputError:  # it chose among an export's records, or the channels to join
             continue
         sharing = meta["subject"].groupby(as_text(meta[name])).nunique()
         is_number = pd.api.types.is_numeric_dtype(meta[name])
@@ -161,7 +158,8 @@ def _impersonal(
 
 def _columns(data: Recordings, study: Study, names: set[str]) -> dict[str, Any]:
     """Of numbers the mean and SD over subjects; of categories, the subjects in each common one."""
-    subjects, found = as_text(data.meta["subject"]), {}
+    subjects = as_text(data.meta["subject"])
+    found: dict[str, Any] = {}
     constant = [name for name in data.meta if data.meta[name].nunique() == 1]
     for name in [*other_columns(data), *constant]:
         column = data.meta[name].reset_index(drop=True)

@@ -56,7 +56,8 @@ def pattern_of(paths: list[str], labels: pd.DataFrame) -> dict[str, Any] | None:
     else:
         return None
     alike = [row for row, each in enumerate(layouts) if each == layout]
-    known, pattern, words = labels.iloc[alike].reset_index(drop=True), "", {}
+    known, pattern = labels.iloc[alike].reset_index(drop=True), ""
+    words: dict[str, dict[str, str]] = {}
     for place, gap in enumerate((*layout, "")):
         field, meanings = _field(pd.Series([pieces[row][2 * place] for row in alike]), known)
         pattern += field + gap.replace(_SUBJECT, "{subject}")

@@ -59,7 +59,7 @@ def correlation_by_lag(
     reach = max(1, min(axis.samples(most_ms), axis.n_samples // 4))
     n_fft, lags = fft.next_fast_len(axis.n_samples + reach), np.arange(-reach, reach + 1)
     spectra = fft.rfft(unit_rows(values), n_fft) * fft.rfft(unit_rows(shapes), n_fft).conj()
-    return lags * axis.period_ms, fft.irfft(spectra, n_fft)[:, lags]
+    return np.asarray(lags * axis.period_ms, dtype=float), fft.irfft(spectra, n_fft)[:, lags]
 
 
 def usual_limits(mean: Any, sd: Any, n: Any) -> tuple[Floats, Floats]:

@@ -93,11 +93,10 @@ def score_numbers(
     permutations: int,
     seed: int,
 ) -> Scored:
-    """Each subject counts once. ``limits`` has the two ends of each prediction interval."""
-    weights = 1 / np.bincount(who.people)[who.people]
+    """``limits`` has the two ends of each prediction interval."""
 
-    def mean(values: Floats, times: Any = 1) -> Any:
-        return (values * weights * times).sum(axis=-1) / (weights * times).sum(axis=-1)
+    def mean(values: Any, times: Any = 1) -> Any:
+        return np.average(values, axis=-1, weights=np.broadcast_to(times, len(true)))
 
     def slope(times: Any) -> float:
         centred = predicted - mean(predicted, times)
@@ -126,10 +125,13 @@ def score_numbers(
         "bias": float(mean(predicted - true)),
         "bias_ci_low": bias[0],
         "bias_ci_high": bias[1],
-        "coverage": float(mean((limits[:, 0] <= true) & (true <= limits[:, 1]))),
+        "rmse": float(np.sqrt(mean(errors**2))),
+        "interval_width": float(np.diff(limits).mean()),
+        "interval_coverage": float(mean((limits[:, 0] <= true) & (true <= limits[:, 1]))),
         "calibration_slope": slope(1) if varies else np.nan,
         "calibration_slope_ci_low": slopes[0],
         "calibration_slope_ci_high": slopes[1],
+        "p_given": None,
         "shuffled_mae": null.mean() if len(null) else np.nan,
     }
     return Scored(row, pd.DataFrame(), null)

@@ -168,3 +168,23 @@ def test_the_second_real_cohort_is_found_inverted_and_late(real_data):
     settings = BARE | {"only": ["waveform"]}
     run_study("classify", first, "hearing", settings=settings, out="r", track=False)
     assert "inverted and 5.2 ms late" in validated("r", second).cautions["text"].iloc[0]
+
+
+def test_a_model_of_a_number_from_two_ears(skabr):
+    def ears(prefix, seed):
+        data = cohort(prefix, seed, n=24)
+        meta = data.meta.assign(subject=[f"{prefix}{n % 12}" for n in range(24)])
+        severity = 10 * (np.arange(24) % 2) + np.arange(24) % 12 / 10
+        return Recordings(
+            data.waveforms, meta.assign(ear=np.repeat([*"LR"], 12), severity=severity)
+        )
+
+    settings = BARE | {"only": ["waveform"], "task": "regression", "channels": "ear"}
+    study = run_study("classify", ears("A", 0), "severity", settings=settings, out="r", track=False)
+    results = validated("r", ears("B", 1))
+    row, found = results.scores.iloc[0], results.predictions
+    assert set(study.scores) <= set(results.scores) and len(found) == 12
+    assert row.mae == pytest.approx((found["true"] - found["predicted"]).abs().mean())
+    assert row.ci_high < row.baseline_mae == pytest.approx(5) and "beats it" in results.answer[0]
+    skabr("predict", "r", write_table(ears("B", 1).select([0, 12]), "b.csv"), "--out", "p.csv")
+    assert "puts its severity at" in Path("p-B0.html").read_text()
