@@ -98,8 +98,8 @@ def measures_part(measures: pd.DataFrame, all_in: str) -> Part:
         cells = (_number(row["value"]), _range(row), z, _remark([_side(row)], row["flagged"]))
         rows.append((str(name), row["family"], *cells))
     text = (
-        "The norm's range holds about 95% of its people, so one measure in twenty or more is low or "
-        "high by chance. Only 'flagged' allows for the number of measures."
+        "The norm's range holds about 95% of its people, so one measure in twenty or more is low "
+        "or high by chance. Only 'flagged' allows for the number of measures."
     )
     for family, own in measures.groupby("family", sort=False):
         if (

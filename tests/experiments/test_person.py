@@ -63,7 +63,9 @@ def test_each_person_gets_a_page_against_a_norm_of_controls(skabr, norm):
     assert ok.startswith("Simulated") and "<b>ok/../" in ok and "not a diagnosis" in ok
     assert "No measure is flagged" in ok and "inverted" not in ok
     assert re.search("Flagged against 'controls' .*overall_rms", small)
-    assert float(re.search(r"inverted and (\S+) ms late", moved)[1]) == pytest.approx(5, abs=0.5)
+    own = pd.read_csv("pages/predicted-z-scores.csv").query("feature == 'overall_delay_ms'")
+    late = float(re.search(r"inverted and (\S+) ms late", moved)[1])
+    assert late == pytest.approx(5 + own["value"].iloc[0], abs=0.25)
     low, high = norm.table("norm").set_index("feature").loc["latency_V", ["low", "high"]]
     assert f"{low:.2f} to {high:.2f}" in ok
     Path("pages/predicted.csv").unlink(), Path("pages/predicted-z-scores.csv").unlink()

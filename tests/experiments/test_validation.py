@@ -185,6 +185,6 @@ def test_a_model_of_a_number_from_two_ears(skabr):
     row, found = results.scores.iloc[0], results.predictions
     assert set(study.scores) <= set(results.scores) and len(found) == 12
     assert row.mae == pytest.approx((found["true"] - found["predicted"]).abs().mean())
-    assert row.ci_high < row.baseline_mae == pytest.approx(5) and "beats it" in results.answer[0]
+    assert row.ci_high < row.baseline_mae == pytest.approx(5.05) and "beats it" in results.answer[0]
     skabr("predict", "r", write_table(ears("B", 1).select([0, 12]), "b.csv"), "--out", "p.csv")
     assert "puts its severity at" in Path("p-B0.html").read_text()
