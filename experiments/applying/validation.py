@@ -106,7 +106,7 @@ def validate_model(
         file = Path(model) / "model.skops" if Path(model).is_dir() else Path(model)
         digest = hashlib.sha256(file.read_bytes()).hexdigest()
         sources |= {"model": str(file.absolute()), "model_sha256": digest}
-    config = found.study.model_dump(mode="json", include={*_SETTINGS, "target"}) | sources
+    config = found.study.model_dump(mode="json", include={*_SETTINGS, "target", "task"}) | sources
     config |= {"other_people": other_people, "pipelines": [{"name": frozen.name}]}
     content = validation_content(found, config, [*read_as, *heard])
     return publish(content, destination, out is not None, track, tracking_uri)
@@ -164,11 +164,12 @@ def _completed(study: Study, model: Model, data: Recordings, target: str | None)
             f"A validation needs the true '{target}' of each response. {error} Name that column "
             "with --target, or give a table of subjects with --set read.subjects=FILE."
         ) from None
-    for key in {"confounds", "categories"} - study.model_fields_set:
+    for key in {"confounds", "consequences", "categories"} - study.model_fields_set:
         if old.get(key) is not None:
             changes[key] = [name for name in old[key] if name in meta]
     if "together" not in study.model_fields_set and old.get("together") in meta:
         changes["together"] = old["together"]
+    changes["task"] = "classification" if model.classes else "regression"
     study = study.model_copy(update=changes)
     study.confounds = [column_named(meta, name) for name in study.confounds]
     study.together = study.together and column_named(meta, study.together)

@@ -70,6 +70,7 @@ def remember(model: Model, study: Study, data: Recordings, preprocessing: list[A
             "target": study.target,
             "together": study.together,
             "confounds": list(study.confounds),
+            "consequences": list(study.consequences),
             "categories": study.categories,
             "n_subjects": int(subjects.max() + 1),
             "n_responses": len(meta),
