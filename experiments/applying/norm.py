@@ -132,6 +132,7 @@ def _norm(study: Study, data: Recordings, by: str | None, heard: list[str]) -> C
         Section("Methods", [_methods(study, data)]),
     ]
     return Content(
+        study,
         study.model_dump(mode="json"),
         {"kind": "norm", "model": model.name},
         data,

@@ -18,8 +18,9 @@ from skabr.experiments.results import writing
 from skabr.experiments.results.folder import new_folder
 from skabr.experiments.results.reading import RESULTS_VERSION, Results, load_results
 from skabr.experiments.results.spreadsheet import write_csv
+from skabr.experiments.study.settings import Study
 from skabr.experiments.study.yaml_text import to_yaml
-from skabr.experiments.tracking.mlflow_runs import track_or_warn
+from skabr.experiments.tracking.study_run import tracked
 from skabr.recordings.container import Recordings
 
 
@@ -27,6 +28,7 @@ from skabr.recordings.container import Recordings
 class Content:
     """``run`` has what ``run.json`` holds beyond the fields that every result has."""
 
+    study: Study
     config: dict[str, Any]
     run: dict[str, Any]
     data: Recordings
@@ -57,9 +59,10 @@ def publish(
     with new_folder(destination, replace_earlier=is_named) as folder:
         _write(content, folder.draft)
     results = load_results(folder.final)
-    return (
-        replace(results, mlflow_run_id=track_or_warn(results, tracking_uri)) if track else results
-    )
+    if not track:
+        return results
+    with tracked(content.study, tracking_uri) as run:
+        return replace(results, mlflow_run_id=run.log_folder(content.data, results))
 
 
 def _write(content: Content, folder: Path) -> None:

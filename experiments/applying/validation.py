@@ -44,6 +44,7 @@ from skabr.stats.permutation import codes_of
 _SETTINGS = (
     *("name", "description", "read", "where", "exclude", "positive", "confounds", "categories"),
     *("consequences", "together", "permutations", "seed", "jobs", "cache"),
+    "withhold_participants",
 )
 _PERMUTATIONS = 2000  # nothing is refitted, so they cost next to nothing
 
@@ -169,6 +170,8 @@ def _completed(study: Study, model: Model, data: Recordings, target: str | None)
             changes[key] = [name for name in old[key] if name in meta]
     if "together" not in study.model_fields_set and old.get("together") in meta:
         changes["together"] = old["together"]
+    if "withhold_participants" not in study.model_fields_set:
+        changes["withhold_participants"] = old.get("withhold_participants", False)
     changes["task"] = "classification" if model.classes else "regression"
     study = study.model_copy(update=changes)
     study.confounds = [column_named(meta, name) for name in study.confounds]

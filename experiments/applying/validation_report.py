@@ -87,7 +87,9 @@ def validation_content(found: Validation, config: dict[str, Any], notes: list[st
     run = {"kind": "validation", "model": model.name}
     answer = [sentence for sentence in answer if sentence]
     notes = [note for note in notes if "unlike the training data" not in note]
-    return Content(config, run, found.data, simulated, answer, checks, notes, tables, sections)
+    return Content(
+        found.study, config, run, found.data, simulated, answer, checks, notes, tables, sections
+    )
 
 
 def _more_checks(found: Validation) -> list[Check]:

@@ -71,6 +71,7 @@ def remember(model: Model, study: Study, data: Recordings, preprocessing: list[A
             "together": study.together,
             "confounds": list(study.confounds),
             "consequences": list(study.consequences),
+            "withhold_participants": study.withhold_participants,
             "categories": study.categories,
             "n_subjects": int(subjects.max() + 1),
             "n_responses": len(meta),

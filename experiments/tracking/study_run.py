@@ -42,13 +42,18 @@ class StudyRun:
         with suppress(Exception), open_store(self._uri) as client:
             self._open(client)
 
-    def finish(self, outcome: Outcome, results: Results) -> str | None:
+    def log_folder(self, data: Recordings, results: Results) -> str | None:
+        """Log a result that trained no predictor: a validation, or a norm."""
+        self._data = data
+        return self.finish(None, results)
+
+    def finish(self, outcome: Outcome | None, results: Results) -> str | None:
         """Log the results, and give the run's id."""
         try:
             with open_store(self._uri) as client:
                 self._open(client)
                 mlflow_runs.log_results(client, self._id, results, self._study)
-                if not self._study.withhold_participants:
+                if outcome is not None and not self._study.withhold_participants:
                     log_model(client, self._id, results, outcome.data)
                 client.set_terminated(self._id)
         except Exception as error:

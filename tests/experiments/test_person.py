@@ -2,6 +2,7 @@
 
 import html
 import re
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -146,7 +147,7 @@ def test_a_manifests_pattern_holds_no_name(name, pattern):
 
 @pytest.mark.parametrize("drafted", [True, False])
 def test_new_files_are_read_as_the_study_read_its_own(skabr, drafted, no_pictures, monkeypatch):
-    monkeypatch.setattr("skabr.experiments.running.runner.track_or_warn", lambda *_: None)
+    monkeypatch.setattr("skabr.experiments.running.runner.tracked", lambda *_: nullcontext())
     data = simulate("stuttering", n_subjects=11, sfreq=4000)
     for row, values in enumerate(data.waveforms.to_numpy()):
         folder = Path("exports" if row else "new")

@@ -1,7 +1,9 @@
 """A frozen model on a second cohort."""
 
 import zipfile
+from contextlib import nullcontext
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -52,12 +54,16 @@ def model(study):
     return load_model(study.folder)
 
 
+def untracked(*_):
+    return nullcontext(SimpleNamespace(log_folder=lambda *_: None))
+
+
 def validated(model, data, **options):
     return validate_model(model, data, track=False, settings={"jobs": 1}, **options)
 
 
 def test_a_sound_cohort_gets_a_studys_table_and_no_caution(skabr, study, monkeypatch):
-    monkeypatch.setattr("skabr.experiments.applying.result_folder.track_or_warn", lambda *_: None)
+    monkeypatch.setattr("skabr.experiments.applying.result_folder.tracked", untracked)
     code, printed = skabr(
         "validate", study.folder, write_table(cohort("N", 1), "n.csv"), "--out", "v"
     )
