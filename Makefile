@@ -5,13 +5,21 @@ RUN := $(UV) run --inexact --python .venv/bin/python
 # Containers often set this; each new process would then compile every library again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint docs
+.PHONY: demo test test-oldest lint docs
 
 demo: $(UV)
 	$(RUN) skabr demo
 
 test: $(UV)
 	$(RUN) --group test pytest -n 2 --dist loadfile
+
+# With the lower bound of every dependency. The tests' own tools come second, and move none of them.
+test-oldest: $(UV)
+	$(UV) venv --quiet --clear --python .venv/bin/python .venv-oldest
+	$(UV) pip install --quiet --python .venv-oldest --resolution lowest-direct --editable ".[dask]"
+	$(UV) pip freeze --python .venv-oldest --exclude-editable > .venv-oldest/bounds.txt
+	$(UV) pip install --quiet --python .venv-oldest --constraint .venv-oldest/bounds.txt --group test
+	.venv-oldest/bin/python -m pytest -n 2 --dist loadfile
 
 lint: $(UV)
 	$(RUN) --group test ruff check .
