@@ -22,10 +22,10 @@ test-oldest: $(UV)
 	.venv-oldest/bin/python -m pytest -n 2 --dist loadfile
 
 lint: $(UV)
-	$(RUN) --group test ruff check .
-	$(RUN) --group test ruff format --check .
-	$(RUN) --group test mypy
-	$(RUN) --group test lint-imports
+	$(RUN) --group lint ruff check .
+	$(RUN) --group lint ruff format --check .
+	$(RUN) --group test --group lint mypy
+	$(RUN) --group lint lint-imports
 
 docs: $(UV)
 	rm -rf build/docs
