@@ -12,6 +12,7 @@ from skabr.experiments.commands.init import init
 from skabr.experiments.commands.inspect import inspect
 from skabr.experiments.commands.norm import norm
 from skabr.experiments.commands.options import Command, Group
+from skabr.experiments.commands.plan import plan
 from skabr.experiments.commands.predict import predict
 from skabr.experiments.commands.run import demo, run
 from skabr.experiments.commands.simulate import simulate
@@ -21,7 +22,7 @@ from skabr.experiments.commands.validate import validate
 app = typer.Typer(
     cls=Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
 )
-for _command in (run, demo, init, inspect, features, simulate, validate, norm, predict, ui):
+for _command in (run, demo, init, inspect, features, simulate, validate, norm, predict, plan, ui):
     app.command(cls=Command)(_command)
 
 

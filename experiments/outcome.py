@@ -6,7 +6,9 @@ from typing import Any
 import pandas as pd
 
 from skabr.experiments.checks.check import Check, caution_table
+from skabr.experiments.cohort.retest import Reliability
 from skabr.experiments.papers.findings import Findings
+from skabr.experiments.study.selection import Selection
 from skabr.experiments.study.settings import Study
 from skabr.models.assessment.scores import Evaluation
 from skabr.models.targets.target import Target
@@ -62,6 +64,9 @@ class Outcome:
     checks: list[Check] = field(default_factory=list)
     own_pipelines: dict[str, Any] = field(default_factory=dict)
     candidates: list[str] = field(default_factory=list)  # what ``auto`` drew on
+    selection: Selection | None = None
+    reliability: Reliability | None = None
+    learning_curve: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @property
     def cautions(self) -> pd.DataFrame:

@@ -43,6 +43,7 @@ BARE = {
     "permutations": 0,
     "importance": False,
     "time_course": False,
+    "learning_curve": False,
     "prestimulus": False,
     "analyses": {},
     "jobs": 1,

@@ -24,7 +24,7 @@ from skabr.recordings.wording import listed
 from skabr.stats.cells import moments
 from skabr.stats.grouping import Grouping
 from skabr.stats.groups import sound_tests
-from skabr.stats.permutation import design_of
+from skabr.stats.permutation import Ints, design_of
 
 _FEWEST_SAMPLES = 8
 _LEAST_SHARE = 0.75  # of the responses, for an estimate to speak for the classes
@@ -61,16 +61,22 @@ def _filters(data: Recordings, first: list[Any], preprocessing: Sequence[Any]) -
     return filters
 
 
-def estimate_noise(data: Recordings, preprocessing: Sequence[Any]) -> Noise | None:
-    """From the stretch before the stimulus or, failing that, from repeats of a recording."""
+def estimate_noise(
+    data: Recordings, preprocessing: Sequence[Any], sets: Ints | None = None
+) -> Noise | None:
+    """From the stretch before the stimulus or, failing that, from repeats of a recording.
+
+    ``sets`` numbers the responses that repeat each other, where the study says which do.
+    """
     if steps := before_onset(data, preprocessing, _FEWEST_SAMPLES):
         padded = flat_rows(preprocess(data, steps[:1]).waveforms.to_numpy(dtype=float))
         rms = preprocess(data, steps).waveforms.to_numpy(dtype=float).std(axis=1)
         if np.mean(~padded) >= _LEAST_SHARE:
             return Noise(np.where(padded, np.nan, rms), "the RMS before the stimulus")
-    names = [name for name in other_columns(data) if not is_sweep_count(name)]
-    same = data.meta[["subject", *(name for name in names if not _REPEAT.fullmatch(str(name)))]]
-    sets = same.groupby(list(same), dropna=False).ngroup().to_numpy()
+    if sets is None:
+        names = [name for name in other_columns(data) if not is_sweep_count(name)]
+        same = data.meta[["subject", *(name for name in names if not _REPEAT.fullmatch(str(name)))]]
+        sets = same.groupby(list(same), dropna=False).ngroup().to_numpy()
     if np.mean(np.bincount(sets)[sets] > 1) < _LEAST_SHARE:
         return None
     filtered = preprocess(data, _filters(data, [], preprocessing)).waveforms

@@ -1,6 +1,7 @@
 """The figures of the report. Each function draws on the ``ax`` that it is given."""
 
 from skabr.experiments.figures.averages import plot_class_curves, plot_grand_averages
+from skabr.experiments.figures.cohort import plot_flow, plot_learning_curve, plot_reliability
 from skabr.experiments.figures.groups import plot_by_class, plot_effect_sizes, plot_post_hoc
 from skabr.experiments.figures.importance import plot_importance, plot_importance_over_time
 from skabr.experiments.figures.multifractal import (
@@ -37,16 +38,19 @@ __all__ = [
     "plot_confusion",
     "plot_effect_sizes",
     "plot_false_neighbours",
+    "plot_flow",
     "plot_fluctuation",
     "plot_grand_averages",
     "plot_hurst_exponents",
     "plot_importance",
     "plot_importance_over_time",
+    "plot_learning_curve",
     "plot_mass_exponents",
     "plot_permutations",
     "plot_post_hoc",
     "plot_predicted",
     "plot_recurrence",
+    "plot_reliability",
     "plot_responses",
     "plot_roc",
     "plot_scores",

@@ -6,7 +6,9 @@ import pandas as pd
 
 from skabr.experiments.outcome import Classification, Outcome
 from skabr.experiments.phrases import p_text
+from skabr.experiments.report.data import left_out
 from skabr.experiments.report.page import paper_section
+from skabr.experiments.report.retest import retest_answer
 from skabr.experiments.study.recipe import added_value_pairs
 from skabr.models.targets.target import Target
 from skabr.recordings.wording import counted, listed
@@ -34,12 +36,14 @@ def answer(outcome: Outcome) -> list[str]:
     found = outcome.classification
     if found is None:
         leads = [paper_section(each).parts[0] for each in outcome.findings]
-        sentences = [lead for lead in leads if isinstance(lead, str)] or ["Nothing was asked for."]
+        sentences = [lead for lead in leads if isinstance(lead, str)]
     else:
         top = found.headline
         sentences = [f"{_accuracy(top, found)} {_chance(top, found.target)}", _groups(found)]
         sentences += [f"{_contest(found)} {_added_value(outcome, found)}".strip()]
-    sentences.append(_standing(outcome))
+    if outcome.reliability:
+        sentences.append(retest_answer(outcome))
+    sentences = [*(sentences or ["Nothing was asked for."]), _standing(outcome)]
     if outcome.data.simulated:
         sentences.insert(0, "These data are simulated. They show the method, and are no evidence.")
     return [sentence for sentence in sentences if sentence]
@@ -167,7 +171,7 @@ def _standing(outcome: Outcome) -> str:
 
 def notes(outcome: Outcome) -> list[str]:
     """What the researcher should know, but which does not put the answer in doubt."""
-    texts = []
+    texts = left_out(outcome)
     for check, rows in outcome.quality.groupby("check", sort=False):
         first = rows.iloc[0]
         texts.append(

@@ -18,7 +18,7 @@ from skabr.experiments.figures.scores import (
 )
 from skabr.experiments.outcome import Classification, Outcome
 from skabr.experiments.report.adjustment import adjustment_tables, adjustment_text
-from skabr.experiments.report.parts import Parts, Plot, Section, Table
+from skabr.experiments.report.parts import Parts, Plot, Section, Table, interval_texts
 from skabr.models.trained.model import DISCLAIMER
 from skabr.recordings.container import Recordings
 from skabr.recordings.wording import listed
@@ -50,6 +50,15 @@ def _shown(table: pd.DataFrame, *columns: str, digits: int = 2) -> pd.DataFrame:
     return picked.rename(columns=lambda name: _SCORE_TITLES.get(name, name.replace("_", " ")))
 
 
+def _with_intervals(scores: pd.DataFrame, *names: str) -> pd.DataFrame:
+    table = scores[["pipeline"]].copy()
+    for name in names:
+        pairs = zip(scores[name], interval_texts(scores, f"{name}_"), strict=True)
+        cells = ["–" if pd.isna(value) else f"{value:z.2f} ({limits})" for value, limits in pairs]
+        table[_SCORE_TITLES.get(name, name.replace("_", " "))] = cells
+    return table
+
+
 def scores_section(found: Classification, outcome: Outcome) -> Section:
     section = (_accuracy_section if found.target.classes else _error_section)(found)
     section.parts[4:4] = _sites(found, outcome)
@@ -76,10 +85,17 @@ def _accuracy_section(found: Classification) -> Section:
         Table(
             "score_summary",
             "The corrected p allows for looking at all the pipelines. 'By subject' gives one "
-            "verdict on all the responses of a subject in a class. Sensitivity and specificity "
-            f"{rates}. The AUC sets responses of one fold against each other. A lower Brier score "
-            "means better probabilities.",
-            _shown(scores, "pipeline", *columns, "auc", "sensitivity", "specificity", "brier"),
+            "verdict on all the responses of a subject in a class. A lower Brier score means "
+            "better probabilities.",
+            _shown(scores, "pipeline", *columns, "brier"),
+        ),
+        Table(
+            "diagnostic_summary",
+            f"With 95% intervals. Sensitivity and specificity {rates}. The AUC sets responses of "
+            "one fold against each other. A calibration slope of 1 is right, less is too sure and "
+            "more is too timid. It means little near chance, has no value where the classes do "
+            "not overlap, and in a small study its interval is somewhat too narrow.",
+            _with_intervals(scores, "auc", "sensitivity", "specificity", "calibration_slope"),
         ),
     ]
     held_out = (evaluation.predictions[evaluation.predictions["pipeline"] == top.pipeline],)

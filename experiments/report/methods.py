@@ -1,12 +1,16 @@
 """The methods paragraph: the settings, versions and references that a study really used."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
 from sklearn.base import BaseEstimator
 
 from skabr.experiments.outcome import Classification, Outcome
+from skabr.experiments.report.learning_curve import LEARNING_CURVE_METHODS
 from skabr.experiments.report.parts import Section
+from skabr.experiments.report.retest import RETEST_REFERENCES, retest_methods
+from skabr.experiments.study.conditions import in_words
 from skabr.experiments.study.dataset import marked_columns
 from skabr.experiments.study.recipe import way_of_auto
 from skabr.experiments.study.settings import PipelineSettings, Study
@@ -16,6 +20,10 @@ from skabr.recordings.wording import counted, listed
 from skabr.stats.permutation import design_of
 
 _REFERENCES = {
+    **RETEST_REFERENCES,
+    "Newcombe, 2006": "Newcombe RG (2006). Confidence intervals for an effect size measure based "
+    "on the Mann-Whitney statistic. Part 2: asymptotic methods and evaluation. Statistics in "
+    "Medicine 25, 559–573.",
     "Akiba et al., 2019": "Akiba T, Sano S, Yanase T, Ohta T, Koyama M (2019). Optuna: a "
     "next-generation hyperparameter optimization framework. Proceedings of KDD 2019, 2623–2631.",
     "Bell and McCaffrey, 2002": "Bell RM, McCaffrey DF (2002). Bias reduction in standard errors "
@@ -95,6 +103,13 @@ _AUTO = {
         True,
     ): "predictions were averaged, each weighted by the fourth power of its R², over",
 }
+_DIAGNOSTIC = (
+    "The AUC was taken from pairs of subjects held out together, and has a score interval "
+    "(Newcombe, 2006) with the same doubling. "
+    "Each response was given its most probable class, with probabilities calibrated on the inner "
+    "folds for equally likely classes. The calibration slope came from a logistic regression of "
+    "the class on the held-out log odds, with errors clustered by subject."
+)
 _UNITS = {"ms": "ms", "hz": "Hz", "uv": "µV"}
 _SHUFFLES = {
     "within": "within each subject",
@@ -131,7 +146,7 @@ def methods_sections(outcome: Outcome, versions: Mapping[str, str]) -> list[Sect
             _pipelines(outcome, outcome.classification),
             _evaluation(outcome, outcome.classification),
         ]
-    paragraphs.append(_group_tests(outcome))
+    paragraphs += [_group_tests(outcome), retest_methods(outcome)]
     analyses = [
         f"{_ANALYSES[name]}{_settings(settings.model_dump(exclude={'brief'}))}."
         for name, settings in study.analyses
@@ -144,13 +159,16 @@ def methods_sections(outcome: Outcome, versions: Mapping[str, str]) -> list[Sect
         f"and the random seed {study.seed}."
     )
     paragraphs += [" ".join(analyses), software]
-    cited = [entry for key, entry in _REFERENCES.items() if key in " ".join(paragraphs)]
+    cited = [entry for key, entry in sorted(_REFERENCES.items()) if key in " ".join(paragraphs)]
     return [Section("Methods", [*paragraphs]), Section("References", [*cited])]
 
 
 def _selection(study: Study) -> str:
-    conditions = [f"{name} was {' or '.join(values)}" for name, values in study.where.items()]
+    conditions = [f"{name} was {in_words(each)}" for name, each in study.where.items()]
     text = f"Only responses whose {listed(conditions, None)} were used. " if conditions else ""
+    if study.exclude:
+        reasons = [f"{reason}: {n}" for reason, n in Counter(study.exclude.values()).items()]
+        text += f"We excluded {counted(len(study.exclude), 'subject')} ({'; '.join(reasons)}). "
     if study.together not in (None, "subject"):
         text += (
             f"Subjects with the same {study.together} counted as one in every split, shuffle, "
@@ -348,9 +366,11 @@ def _evaluation(outcome: Outcome, found: Classification) -> str:
         + (
             "Prediction intervals came from the errors on the inner folds."
             if study.numeric
-            else "The AUC was taken from pairs of subjects held out together."
+            else _DIAGNOSTIC
         )
     )
+    if len(outcome.learning_curve):
+        sentences.append(LEARNING_CURVE_METHODS)
     if study.permutations:
         shuffle = _SHUFFLES[design_of(outcome.data.meta[study.target], grouping.units)]
         sentences.append(

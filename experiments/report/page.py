@@ -14,13 +14,16 @@ import pandas as pd
 from skabr.experiments.outcome import Outcome
 from skabr.experiments.papers.findings import Findings
 from skabr.experiments.report import classification
+from skabr.experiments.report.checklist import checklist_section
 from skabr.experiments.report.checks import checks_section
 from skabr.experiments.report.data import data_section
 from skabr.experiments.report.fractal_groups import fractal_section
+from skabr.experiments.report.learning_curve import learning_curve_section
 from skabr.experiments.report.methods import methods_sections
 from skabr.experiments.report.multifractal import multifractal_section
 from skabr.experiments.report.parts import Section, Table
 from skabr.experiments.report.recurrence import recurrence_section
+from skabr.experiments.report.retest import retest_section
 from skabr.models.trained.model import DISCLAIMER
 
 _MOST_ROWS = 30
@@ -33,14 +36,16 @@ def report_sections(outcome: Outcome, versions: Mapping[str, str]) -> list[Secti
         sections += [
             classification.scores_section(found, outcome),
             classification.comparison_section(found),
+            learning_curve_section(outcome),
             classification.importance_section(found, outcome.prepared),
             classification.feature_section(found),
         ]
-    sections += map(paper_section, outcome.findings)
+    sections += [retest_section(outcome), *map(paper_section, outcome.findings)]
     if len(outcome.cautions):  # a reader may come straight to a finding
         reminder = "The cautions at the top of this report apply here."
         sections[2:] = [Section(s.title, [reminder, *s.parts]) for s in sections[2:] if s.parts]
-    return [each for each in (*sections, *methods_sections(outcome, versions)) if each.parts]
+    sections += [*methods_sections(outcome, versions), checklist_section(outcome)]
+    return [each for each in sections if each.parts]
 
 
 def paper_section(found: Findings) -> Section:

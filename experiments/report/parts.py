@@ -31,6 +31,12 @@ class Plot:
     panel_height: float = 3.2  # inches; the figure is as wide as a journal's page
 
 
+def interval_texts(table: pd.DataFrame, prefix: str = "") -> list[str]:
+    """Each row's ``ci_low`` to ``ci_high``, as one cell."""
+    limits = zip(table[f"{prefix}ci_low"], table[f"{prefix}ci_high"], strict=True)
+    return ["–" if pd.isna(low) else f"{low:z.2f} to {high:z.2f}" for low, high in limits]
+
+
 Parts = list[str | Table | Plot]
 
 

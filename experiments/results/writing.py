@@ -96,10 +96,13 @@ def _tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
             "choices": evaluation.choices,
             "trials": evaluation.trials,
             "time_course": found.time_course,
+            "learning_curve": outcome.learning_curve,
             "controls": found.controls,
             "between_groups": found.between_groups,
         }
         tables |= {name: table for name, table in optional.items() if len(table)}
+    if retest := outcome.reliability:
+        tables |= {"reliability": retest.table, "changes": retest.changes}
     filled = [table for table in tests if len(table)]
     return tables | {"tests": pd.concat(filled, ignore_index=True) if filled else tidy_tests([])}
 

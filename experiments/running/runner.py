@@ -9,13 +9,15 @@ from typing import Any
 
 import joblib
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from skabr.experiments.checks.columns import column_checks
 from skabr.experiments.checks.controls import control_checks, group_checks
 from skabr.experiments.checks.noise import estimate_noise, noise_check
 from skabr.experiments.checks.related import related_checks
-from skabr.experiments.outcome import Outcome
+from skabr.experiments.cohort.retest import assess_retest, for_retest
+from skabr.experiments.outcome import Classification, Outcome
 from skabr.experiments.papers import fractal_groups, multifractal, recurrence
 from skabr.experiments.results.folder import check_destination, new_folder
 from skabr.experiments.results.reading import Results, load_results
@@ -23,11 +25,14 @@ from skabr.experiments.results.writing import write_outcome
 from skabr.experiments.running.prediction import Plans, classify, make_plans
 from skabr.experiments.running.remembering import remember_study
 from skabr.experiments.running.resources import connect, local_resources
-from skabr.experiments.study.dataset import study_data, target_of
+from skabr.experiments.study.dataset import study_cohort, target_of
 from skabr.experiments.study.recipe import Recipe, make_recipe, preprocess
+from skabr.experiments.study.selection import Selection
 from skabr.experiments.study.settings import Study
 from skabr.experiments.study.study_file import load_study
+from skabr.experiments.study.visits import find_visits
 from skabr.experiments.tracking.study_run import tracked, without_autolog
+from skabr.models.assessment.learning_curve import learning_curve
 from skabr.models.columns import as_text, column_named, units_of
 from skabr.models.engine.parallel import Progress, silent
 from skabr.models.engine.tuning import Tuned
@@ -124,11 +129,12 @@ def conduct(
 ) -> Outcome:
     """All that a study computes, with nothing written. ``begin`` hears that the checks are over."""
     with _collected_warnings() as heard:
-        responses, source = study_data(study, data)
+        responses, source, selection = study_cohort(study, data)
         try:
             recipe, outcome, plans = _prepare(study, responses, own)
         except InputError as error:
             raise InputError(f"Study '{study.name}' on {source}: {error}") from error
+        outcome.selection = _with_target(selection, responses, outcome)
         if begin is not None:
             begin(outcome)
         _compute(recipe, outcome, plans, scheduler, progress)
@@ -141,7 +147,9 @@ def _prepare(
 ) -> tuple[Recipe, Outcome, Plans | None]:
     """Everything that can fail because of the settings, before any long work."""
     predicts = study.pipelines != [] or own or study.only
-    if predicts or study.analyses.recurrence or study.analyses.fractal_groups or study.target:
+    compares = study.analyses.recurrence or study.analyses.fractal_groups
+    # A retest needs no target, so none is guessed for it.
+    if study.target or ((predicts or compares) and not study.repeat):
         study = study.model_copy(update={"target": target_of(study, data)})
         data = target_rows(study, data)
     if study.cv.by is not None:
@@ -149,6 +157,8 @@ def _prepare(
         study.cv = study.cv.model_copy(update={"by": site})
         data = replace(data, meta=data.meta.assign(**{site: as_text(data.meta[site])}))
     recipe = make_recipe(study, data, own)
+    if study.repeat:
+        recipe = for_retest(recipe, study, data)
     study = recipe.study
     check_workload(study.permutations, study.cv.n_rounds, trials_of(recipe.pipelines))
     prepared = preprocess(data, recipe.preprocessing)
@@ -196,6 +206,15 @@ def target_rows(study: Study, data: Recordings) -> Recordings:
     return data.select(~unknown)
 
 
+def _with_target(selection: Selection, eligible: Recordings, outcome: Outcome) -> Selection:
+    """With the step of `target_rows`."""
+    if len(outcome.data) == len(eligible):
+        return selection
+    target, empty = str(outcome.study.target), selection.kept
+    empty[selection.kept] = np.isnan(target_numbers(eligible.meta, target))
+    return selection.without(empty, f"No value of {target}")
+
+
 def _thirds(data: Recordings, target: str) -> NDArray[np.str_]:
     """Classes for the checks and the figures, like ``low severity (10 to 18)``."""
     values = data.meta[target].to_numpy(dtype=float)
@@ -240,9 +259,11 @@ def _check_data(recipe: Recipe, outcome: Outcome) -> None:
                 f"'{meta['subject'][strays[0]]}'. Write a number or leave the cell empty; if "
                 "these are codes, list the column under 'categories'."
             )
+    visits = find_visits(outcome.data, study.repeat) if study.repeat else None
     labels = as_text(meta[study.target]) if study.target else np.full(len(meta), "")
     if study.target:
-        noise = estimate_noise(outcome.data, recipe.preprocessing)
+        sets = visits.series_within(labels) if visits else None
+        noise = estimate_noise(outcome.data, recipe.preprocessing, sets)
         rms, outcome.noise_source = (noise.rms, noise.source) if noise else (None, "")
         grouping = Grouping(labels, as_text(meta["subject"]), units, meta[study.confounds], rms)
         outcome.grouping = grouping
@@ -282,6 +303,15 @@ def _compute(
             outcome.checks += control_checks(found.controls, study, found.target, outcome.checks)
             outcome.checks += group_checks(found.headline, found.between_groups)
             remember_study(outcome, recipe)
+            outcome.learning_curve = _learning_curve(study, plans, found, progress)
+    if study.repeat:
+        retest = assess_retest(
+            study, data, find_visits(data, study.repeat), outcome.features, extractors
+        )
+        outcome.reliability = retest
+        outcome.checks += retest.checks
+        if outcome.classification:
+            outcome.classification.model._state["reliability"] = retest.for_model()
     wanted = {name: settings for name, settings in study.analyses if settings is not None}
     for done, (name, settings) in enumerate(wanted.items()):
         progress("The papers' analyses", done, len(wanted))
@@ -297,6 +327,16 @@ def _compute(
             )
         )
         progress("The papers' analyses", done + 1, len(wanted))
+
+
+def _learning_curve(
+    study: Study, plans: Plans, found: Classification, progress: Progress
+) -> pd.DataFrame:
+    if not study.learning_curve:
+        return pd.DataFrame()
+    names = list(dict.fromkeys([found.headline.pipeline, *(study.primary or ())]))
+    scores = found.evaluation.scores
+    return learning_curve(plans.main, scores, names, n_jobs=study.jobs, progress=progress)
 
 
 @contextmanager

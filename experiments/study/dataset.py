@@ -6,9 +6,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
+from skabr.experiments.study.selection import Selection, select_rows
 from skabr.experiments.study.settings import Study
 from skabr.models.columns import as_text, column_named
 from skabr.recordings.container import Recordings
@@ -27,6 +27,11 @@ def read_responses(
 
 def study_data(study: Study, given: Recordings | None) -> tuple[Recordings, str]:
     """The responses, and what to call their source in a message."""
+    return study_cohort(study, given)[:2]
+
+
+def study_cohort(study: Study, given: Recordings | None) -> tuple[Recordings, str, Selection]:
+    """`study_data`, with what was left out on the way."""
     if given is not None:
         data, source = combined_responses(given, bool(study.channels)), "the given recordings"
     elif study.data is not None:
@@ -40,18 +45,11 @@ def study_data(study: Study, given: Recordings | None) -> tuple[Recordings, str]
         raise InputError(
             f"Study '{study.name}' has no data. Give --data FILE, or try 'skabr demo' first."
         )
-    kept = np.ones(len(data), dtype=bool)
-    for name, wanted in study.where.items():
-        values = as_text(data.meta[column_named(data.meta, name)])
-        if absent := sorted(set(wanted) - set(values)):
-            raise InputError(
-                f"{source}: column '{name}' never holds '{absent[0]}', which 'where' asks for. "
-                f"Choose from {', '.join(np.unique(values)[:20])}."
-            )
-        kept &= np.isin(values, wanted)
-    if not kept.any():
-        raise InputError(f"{source}: no response meets all the conditions in 'where'. Relax one.")
-    return _with_categories(data.select(kept), study), source
+    try:
+        selection = select_rows(study, data.meta)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from error
+    return _with_categories(data.select(selection.kept), study), source, selection
 
 
 def _with_categories(data: Recordings, study: Study) -> Recordings:

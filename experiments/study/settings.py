@@ -7,6 +7,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 from skabr.experiments.papers.fractal_groups import FractalGroupsSettings
 from skabr.experiments.papers.multifractal import MultifractalSettings
 from skabr.experiments.papers.recurrence import RecurrenceSettings
+from skabr.experiments.study.conditions import Condition, as_condition
 
 STUDY_VERSION = 2
 
@@ -30,6 +31,13 @@ def _as_list(value: Any) -> Any:
 
 def _as_text(value: Any) -> Any:
     return str(value) if isinstance(value, int | float) else value
+
+
+def _with_reasons(value: Any) -> Any:
+    reasons = value.values() if isinstance(value, dict) else [None] * bool(value)
+    if not all(isinstance(reason, str) and reason.strip() for reason in reasons):
+        raise ValueError("needs a reason in words for each subject, as in {s07: ear infection}")
+    return value or {}
 
 
 Text = Annotated[str, BeforeValidator(_as_text)]
@@ -101,7 +109,8 @@ class Study(Settings):
     data: Text | None = None
     read: Annotated[dict[str, Any], BeforeValidator(lambda value: value or {})] = {}
     simulate: Simulation | None = None
-    where: dict[Text, Names] = {}
+    where: dict[Text, Annotated[Condition, BeforeValidator(as_condition)]] = {}
+    exclude: Annotated[dict[Text, Text], BeforeValidator(_with_reasons)] = {}
     target: Text | None = None
     task: Literal["classification", "regression"] = "classification"
     channels: Text | None = None
@@ -110,6 +119,7 @@ class Study(Settings):
     categories: Names | None = None  # None has not been asked yet; [] says that there are none
     consequences: Names = []
     together: Text | None = None
+    repeat: Text | None = None
     # None stands for "auto": what suits the data, which the resolved study spells out.
     preprocessing: Annotated[
         Steps | None, BeforeValidator(lambda value: None if value == "auto" else value or [])
@@ -127,6 +137,7 @@ class Study(Settings):
     permutations: int = Field(200, ge=0)
     importance: bool | Names = True
     time_course: bool = True
+    learning_curve: bool = True
     prestimulus: bool = True
     analyses: Analyses = Analyses(
         recurrence=RecurrenceSettings(brief=True), fractal_groups=FractalGroupsSettings(brief=True)

@@ -15,6 +15,7 @@ import pandas as pd
 from skabr.experiments.results.reading import Results
 from skabr.experiments.study.settings import Study
 from skabr.experiments.tracking import privacy
+from skabr.experiments.tracking.cohort_metrics import cohort_metrics, curve_points
 from skabr.recordings.container import Recordings
 
 RUN_VERSION = 1
@@ -81,7 +82,8 @@ def log_results(client: Any, run_id: str, results: Results, study: Study) -> Non
     headline = {name: results.run[name] for name in ("n_subjects", "n_responses")}
     headline["n_cautions"] = len(results.cautions)
     headline |= _log_pipelines(client, client.get_run(run_id), results, tags)
-    _log(client, run_id, {}, headline)
+    _log(client, run_id, {}, headline | cohort_metrics(results))
+    _log_learning_curve(client, run_id, results)
     cautions = [f"Caution ({row.kind}): {row.text}" for row in results.cautions.itertuples()]
     note = privacy.shareable_note(results) if withheld else [*results.answer, *cautions]
     tags[NOTE] = as_note(note)
@@ -165,6 +167,14 @@ def _log_trials(client: Any, run_id: str, trials: pd.DataFrame) -> None:
     client.log_batch(run_id, metrics=curves)
     table = json.loads(trials.dropna(axis=1, how="all").to_json(orient="split", index=False))
     client.log_dict(run_id, table, "trials.json")
+
+
+def _log_learning_curve(client: Any, run_id: str, results: Results) -> None:
+    from mlflow.entities import Metric
+
+    now = int(time.time() * 1000)
+    points = [Metric(safe_name(name), y, now, n) for name, n, y in curve_points(results)]
+    client.log_batch(run_id, metrics=points)
 
 
 def _flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, str]:

@@ -22,7 +22,7 @@ from skabr.models.engine.splitting import Split
 from skabr.models.engine.workload import check_workload, trials_of
 from skabr.models.estimators.subject_kfold import SubjectKFold
 from skabr.models.targets.class_scores import (
-    fold_auc,
+    auc_columns,
     rates,
 )
 from skabr.models.targets.classes import Classes, checked_labels
@@ -145,7 +145,7 @@ def run_plan(
     held_out = np.mean([len(set(plan.subjects[plan.fold(split).test])) for split in splits])
     if "auc" in scores and held_out < 2 and plan.subjects.max() > 2:
         with contextlib.suppress(InputError):  # a pipeline may need the larger training sets
-            scores["auc"] = _aucs_of_other_folds(plan, n_jobs)
+            scores = scores.assign(**pd.DataFrame(_aucs_of_other_folds(plan, n_jobs)))
     return Evaluation(
         scores,
         _prediction_table(plan, predicted, certainty),
@@ -156,7 +156,7 @@ def run_plan(
     )
 
 
-def _aucs_of_other_folds(plan: Plan, n_jobs: int) -> list[float]:
+def _aucs_of_other_folds(plan: Plan, n_jobs: int) -> list[dict[str, float]]:
     """For a study whose own folds hold out too few subjects to pair."""
     smallest = min(len(set(plan.subjects[plan.labels == code])) for code in set(plan.labels))
     n_folds = int(min(_AUC_FOLDS, smallest, (plan.subjects.max() + 1) // 2))
@@ -165,7 +165,7 @@ def _aucs_of_other_folds(plan: Plan, n_jobs: int) -> list[float]:
     odds = np.empty((len(plan.procedures), *plan.assignment.shape, plan.target.n_outputs))
     for (repeat, number), result in zip(plan.splits(), results, strict=True):
         odds[:, repeat, plan.assignment[repeat] == number] = result["scores"]
-    return [fold_auc(each, plan.labels, plan.assignment, plan.subjects) for each in odds]
+    return [auc_columns(each, plan.labels, plan.assignment, plan.subjects) for each in odds]
 
 
 def _rank_fold(plan: Plan, split: tuple[int, int]) -> Arrays:

@@ -16,6 +16,7 @@ from skabr.models.estimators.base import ABSENT, ScoreClassifier
 from skabr.models.estimators.classifiers import BalancedNeighbors
 from skabr.models.estimators.nested_fitting import in_order, parts_of
 from skabr.recordings.axis import Floats
+from skabr.stats.diagnostic import auc_interval, fold_pairs
 from skabr.stats.permutation import Ints
 
 _SMALLEST_PROBABILITY = 1e-3
@@ -106,22 +107,18 @@ def class_offsets(scores: Floats, labels: Ints) -> Floats:
 
 
 def fold_auc(scores: Floats, labels: Ints, folds: Ints, subjects: Ints) -> float:
-    """The AUC of each class against the rest, averaged, from arrays that run over the repeats.
-
-    Only responses that one model scored are set against each other, since scores of different
-    models shift against the classes that each had left out; and only those of different subjects.
-    """
-    wins, pairs = np.zeros((2, scores.shape[-1]))
-    for repeat, assignment in zip(scores, folds, strict=True):
-        for fold in np.unique(assignment):
-            rows = np.flatnonzero(assignment == fold)
-            for code in range(scores.shape[-1]):
-                inside, outside = rows[labels[rows] == code], rows[labels[rows] != code]
-                apart = subjects[inside, None] != subjects[outside]
-                ahead = np.sign(repeat[inside, code, None] - repeat[outside, code])
-                wins[code] += (ahead[apart] + 1).sum() / 2
-                pairs[code] += apart.sum()
+    """The AUC of each class against the rest, averaged, from the pairs within each fold."""
+    wins, pairs = (each.sum(axis=1) for each in fold_pairs(scores, labels, folds, subjects))
     return float((wins / pairs).mean()) if pairs.all() else np.nan
+
+
+def auc_columns(scores: Floats, labels: Ints, folds: Ints, subjects: Ints) -> dict[str, float]:
+    limits = auc_interval(*fold_pairs(scores, labels, folds, subjects), labels, subjects)
+    return with_limits("auc", fold_auc(scores, labels, folds, subjects), *limits)
+
+
+def with_limits(name: str, value: float, low: float, high: float) -> dict[str, float]:
+    return {name: value, f"{name}_ci_low": low, f"{name}_ci_high": high}
 
 
 def fit_sharpness(scores: Floats, labels: Ints, subjects: Ints) -> float:

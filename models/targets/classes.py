@@ -14,20 +14,22 @@ from skabr.models.estimators.base import ABSENT, separation
 from skabr.models.estimators.nested_fitting import fit
 from skabr.models.estimators.subject_kfold import strata_of
 from skabr.models.targets.class_scores import (
+    auc_columns,
     balanced_weights,
     calibrated,
     class_offsets,
     class_scores,
     fit_sharpness,
-    fold_auc,
     merit,
     rates,
+    with_limits,
 )
 from skabr.models.targets.target import Subjects, Target, Values, shares_of
 from skabr.recordings.axis import Floats
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import DataWarning, InputError
 from skabr.recordings.wording import listed
+from skabr.stats.diagnostic import calibration_slope, rate_interval
 from skabr.stats.intervals import subject_interval
 from skabr.stats.permutation import Ints, permute_labels
 
@@ -124,8 +126,6 @@ class Classes(Target):
     ) -> dict[str, Any]:
         labels = self.values
         low, high = subject_interval(predicted == labels, labels, who.units, seed=seed)
-        taken = slice(None) if self.positive is None else [self.classes.index(self.positive)]
-        sensitivity, specificity = rates(predicted, labels, self.n_outputs)
         errors = ((certainty - np.eye(self.n_outputs)[labels]) ** 2).sum(axis=-1)
         # One verdict on all the responses that share subject and class.
         cells, cell_of_row = np.unique([who.people, labels], axis=1, return_inverse=True)
@@ -138,12 +138,31 @@ class Classes(Target):
             "ci_high": high,
             "chance": 1 / self.n_outputs,
             "subject_accuracy": self.score(verdicts, cells[1]).mean(),
-            "auc": fold_auc(certainty, labels, folds, who.units),
-            "sensitivity": sensitivity[taken].mean(),
-            "specificity": specificity[taken].mean(),
+            **auc_columns(certainty, labels, folds, who.units),
+            **self._rates(predicted, who.units, (low, high), seed),
             "positive_class": self.positive,
             "brier": (errors @ balanced_weights(labels)).mean(),
+            **with_limits("calibration_slope", *calibration_slope(certainty, labels, who.units)),
         }
+
+    def _rates(
+        self, predicted: Ints, units: Ints, of_accuracy: tuple[float, float], seed: int
+    ) -> dict[str, float]:
+        taken = slice(None) if self.positive is None else [self.classes.index(self.positive)]
+        sensitivity, specificity = (
+            each[taken].mean() for each in rates(predicted, self.values, self.n_outputs)
+        )
+        if self.positive is None:
+            # The mean sensitivity is the balanced accuracy, and each miss is another's false alarm.
+            missed = 1 - sensitivity
+            cost = (1 - specificity) / missed if missed > 0 else 1 / max(self.n_outputs - 1, 1)
+            low, high = (max(1 - cost * (1 - limit), 0) for limit in of_accuracy)
+            limits = [of_accuracy, (low, high)]
+        else:
+            right, cases = predicted == self.values, self.named(self.values) == self.positive
+            limits = [rate_interval(right[:, rows], units[rows], seed) for rows in (cases, ~cases)]
+        columns = with_limits("sensitivity", sensitivity, *limits[0])
+        return columns | with_limits("specificity", specificity, *limits[1])
 
     def stated(self, row: Any) -> str:
         return (

@@ -1,0 +1,1 @@
+"""The subjects of a study: who they were, and how their visits agree."""

@@ -1,0 +1,181 @@
+"""The reliability of a study's features, and who changed between visits."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skabr.experiments.checks.check import Check
+from skabr.experiments.study.recipe import MARKED, Recipe, families_of
+from skabr.experiments.study.settings import Study
+from skabr.experiments.study.step_names import spell_family
+from skabr.experiments.study.visits import Visits
+from skabr.models.columns import as_text, column_named, units_of
+from skabr.models.trained.feature_table import held_out_features, needs_labels
+from skabr.recordings.container import Recordings
+from skabr.recordings.wording import counted, listed
+from skabr.stats.cells import ALPHA
+from skabr.stats.change import change_tests, shift_tests
+from skabr.stats.permutation import codes_of
+from skabr.stats.reliability import ROUNDING, retest_reliability
+
+GOOD_ICC = 0.75  # where "good" begins for Koo and Li (2016)
+RELIABLE, UNSETTLED, UNRELIABLE = "reliable", "not settled", "not reliable"
+_SHIFT_ALARMS = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Reliability:
+    """``table`` has a row for each feature, and ``changes`` one for each subject's later visit."""
+
+    visits: Visits
+    table: pd.DataFrame
+    families: pd.DataFrame
+    changes: pd.DataFrame
+    shifted: list[str]  # the features that moved one way in the whole cohort
+    checks: list[Check]
+
+    def for_model(self) -> dict[str, Any]:
+        columns = {name: self.table[name].tolist() for name in ("feature", "icc", "sdc")}
+        return {"column": self.visits.column, **columns}
+
+
+def for_retest(recipe: Recipe, given: Study, data: Recordings) -> Recipe:
+    """With no target, predict nothing; and have features to measure though no pipeline has any."""
+    study, families = recipe.study, recipe.families
+    study = study.model_copy(update={"repeat": column_named(data.meta, str(study.repeat))})
+    if study.target is None:
+        analyses = study.analyses.model_copy(update={"recurrence": None, "fractal_groups": None})
+        nothing: dict[str, Any] = {"pipelines": [], "compare": [], "analyses": analyses}
+        study = study.model_copy(update=nothing | dict.fromkeys(["only", "primary", "margin"]))
+        recipe = replace(recipe, pipelines={}, rows=[])
+    if recipe.rows and families:
+        return replace(recipe, study=study)
+    known = families_of(given, data)
+    names = [*(families or given.features or known), *[MARKED] * (MARKED in known)]
+    families = {name: known[name] for name in names if not needs_labels(known[name])}
+    spelt = {name: spell_family(each) for name, each in families.items() if name != MARKED}
+    return replace(recipe, study=study.model_copy(update={"features": spelt}), families=families)
+
+
+def assess_retest(
+    study: Study,
+    data: Recordings,
+    visits: Visits,
+    features: pd.DataFrame,
+    extractors: Mapping[str, Any],
+) -> Reliability:
+    subjects, units = as_text(data.meta["subject"]), codes_of(units_of(data.meta, study.together))
+    family = features.columns.get_level_values("family")
+    numbers = held_out_features(extractors, data, units, features)
+    numbers[np.isinf(numbers)] = np.nan
+    values = pd.DataFrame(numbers, columns=features.columns.get_level_values("feature"))
+    table = retest_reliability(values, subjects, visits.order, visits.conditions, units=units)
+    table.insert(1, "family", family)
+    # The interval assumes a continuous measure, which "the wave is absent" is not.
+    graded = (values[visits.repeated].nunique() > 2).to_numpy() & table["icc"].notna()
+    table["reliable"] = graded & (table["ci_low"] >= GOOD_ICC)
+
+    first, later = _pairs(visits)
+    steps = numbers[later] - numbers[first]
+    steps[np.abs(steps) <= ROUNDING * np.abs(numbers[first])] = 0
+    shifted = table["feature"][shift_tests(steps, units[later]) < _SHIFT_ALARMS].tolist()
+    changes = _changes(data, visits, table, (first, later), steps, units)
+    checks = _checks(data, visits, (first, later), shifted, alone=not study.pipelines)
+    return Reliability(visits, table, _families(table, graded), changes, shifted, checks)
+
+
+def _pairs(visits: Visits) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of each later visit, after those of the first visit of the same series."""
+    first = pd.Series(visits.order).groupby(visits.series).transform("idxmin").to_numpy()
+    later = np.flatnonzero(first != np.arange(len(first)))
+    return first[later], later
+
+
+def _families(table: pd.DataFrame, graded: pd.Series) -> pd.DataFrame:
+    """A family is judged by its median feature, since its best one is best partly by luck."""
+    grouped = table[graded].groupby("family", sort=False)
+    found = grouped[["icc", "ci_low", "ci_high"]].median()
+    found.insert(0, "n_features", grouped.size())
+    found["n_reliable"] = grouped["reliable"].sum()
+    settled = [found["ci_low"] >= GOOD_ICC, found["ci_high"] < GOOD_ICC]
+    found["verdict"] = np.select(settled, [RELIABLE, UNRELIABLE], UNSETTLED)
+    return found.reset_index()
+
+
+def _changes(
+    data: Recordings,
+    visits: Visits,
+    table: pd.DataFrame,
+    pairs: tuple[np.ndarray, np.ndarray],
+    steps: np.ndarray,
+    units: np.ndarray,
+) -> pd.DataFrame:
+    (first, later), sdc = pairs, table["sdc"].to_numpy()
+    if not len(later):
+        return pd.DataFrame(columns=["subject", "changed"])
+    subjects = as_text(data.meta["subject"])
+    cases = codes_of(codes_of(subjects)[later] * (visits.order.max() + 1) + visits.order[later])
+    found = change_tests(steps, cases, units[later], codes_of(table["family"].to_numpy()))
+    tested = found["p"].notna()
+    row = np.where(tested, found["row"], np.unique(cases, return_index=True)[1])
+    column, described = found["column"].to_numpy(), data.meta.iloc[later[row]]
+    texts = [[f"{n} {each}" for each in as_text(described[n])] for n in visits.condition_columns]
+    largest = {
+        "feature": table["feature"].to_numpy()[column],
+        "condition": [", ".join(each) for each in zip(*texts, strict=True)] if texts else None,
+        "change": steps[row, column],
+        "sdc": sdc[column],
+        "p_corrected": found["p"],
+    }
+    beyond = (found["p"] < ALPHA) & (np.abs(steps[row, column]) > sdc[column])
+    return pd.DataFrame(
+        {
+            "subject": subjects[later[row]],
+            "from": visits.names[first[row]],
+            "to": visits.names[later[row]],
+            "n_compared": np.bincount(cases, np.isfinite(steps + sdc).sum(axis=1)).astype(int),
+            "n_beyond_sdc": np.bincount(cases, (np.abs(steps) > sdc).sum(axis=1)).astype(int),
+            **pd.DataFrame(largest).where(tested, axis=0),
+            "changed": beyond.astype("boolean").where(tested),
+        }
+    )
+
+
+def _checks(
+    data: Recordings,
+    visits: Visits,
+    pairs: tuple[np.ndarray, np.ndarray],
+    shifted: list[str],
+    *,
+    alone: bool,
+) -> list[Check]:
+    """A shift between visits is a caution only where reliability is all that the study asks."""
+    checks, (first, later) = [], pairs
+    waveforms = data.waveforms.to_numpy(dtype=float)
+    if (copies := (waveforms[first] == waveforms[later]).all(axis=1)).any():
+        names = dict.fromkeys(as_text(data.meta["subject"])[later[copies]])
+        text = (
+            f"A later visit is an exact copy of the first for {listed(names, 4)}, which inflates "
+            "every ICC. Give each visit its own recording, or remove the copy."
+        )
+        checks.append(Check("retest", "failed", text))
+    if shifted:
+        text = (
+            f"The whole cohort moved one way between visits in {counted(len(shifted), 'feature')} "
+            f"({listed(shifted, 3)}). That lowers the ICC and widens the smallest detectable "
+            "change, so a real change can pass unseen. To follow a therapy, take both from people "
+            "who had none."
+        )
+        checks.append(Check("retest", "failed" if alone else "noted", text))
+    if visits.by_position:
+        text = (
+            "No column tells apart some responses of one subject and visit, so they were paired "
+            "with those of other visits in the order of their rows. If they differ in ear, "
+            "syllable or level, add that column."
+        )
+        checks.append(Check("retest", "noted", text))
+    passed = "No visit is a copy of another, and the cohort did not clearly shift between them."
+    return checks or [Check("retest", "passed", passed)]

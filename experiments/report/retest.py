@@ -1,0 +1,163 @@
+"""What the report says of reliability, and of change between visits."""
+
+from functools import partial
+
+import pandas as pd
+
+from skabr.experiments.cohort.retest import GOOD_ICC, RELIABLE, UNRELIABLE, UNSETTLED, Reliability
+from skabr.experiments.figures.cohort import plot_reliability
+from skabr.experiments.outcome import Outcome
+from skabr.experiments.report.parts import Parts, Plot, Section, Table, interval_texts
+from skabr.recordings.wording import counted, listed
+from skabr.stats.change import FEWEST_OTHERS
+
+_TITLE = "Retest and change"
+_TOP = 10
+_VERDICTS = {
+    RELIABLE: f"reliable enough to use (ICC above {GOOD_ICC})",
+    UNRELIABLE: f"not reliable enough (ICC below {GOOD_ICC})",
+    UNSETTLED: "too uncertain to say",
+}
+RETEST_REFERENCES = {
+    "Koo and Li, 2016": "Koo TK, Li MY (2016). A guideline of selecting and reporting intraclass "
+    "correlation coefficients for reliability research. Journal of Chiropractic Medicine 15, "
+    "155–163.",
+    "Shrout and Fleiss, 1979": "Shrout PE, Fleiss JL (1979). Intraclass correlations: uses in "
+    "assessing rater reliability. Psychological Bulletin 86, 420–428.",
+}
+
+
+def retest_answer(outcome: Outcome) -> str:
+    if (found := outcome.reliability) is None:
+        return ""
+    n = found.changes["subject"].nunique()
+    text = f"Retest by '{found.visits.column}' in {counted(n, 'subject')}"
+    if found.families.empty:
+        return f"{text}: no feature has enough different values to judge its reliability."
+    verdicts = [
+        f"{words}: {listed(rows['family'] + rows['icc'].map(' ({:z.2f})'.format))}"
+        for verdict, words in _VERDICTS.items()
+        if len(rows := found.families[found.families["verdict"] == verdict])
+    ]
+    text += f", by each family's median feature. {'. '.join(map(_capital, verdicts))}."
+    return text if outcome.classification else f"{text} {_who_changed(found)}"
+
+
+def _capital(text: str) -> str:
+    return text[0].upper() + text[1:]
+
+
+def _who_changed(found: Reliability) -> str:
+    tested = found.changes.dropna(subset="changed")
+    if tested.empty:
+        return f"Testing one person's change needs {FEWEST_OTHERS + 1} retested subjects."
+    names = dict.fromkeys(tested.loc[tested["changed"].astype(bool), "subject"])
+    who = listed(names) if names else "nobody clearly"
+    beyond = "by more than the others" if found.shifted else "beyond the smallest detectable change"
+    return f"Allowing for the many features, {who} changed {beyond}."
+
+
+def retest_section(outcome: Outcome) -> Section:
+    if (found := outcome.reliability) is None:
+        return Section(_TITLE)
+    parts: Parts = [
+        "The intraclass correlation (ICC) is the share of a feature's variance that lies between "
+        "people and not between their visits, so it is higher in a more varied cohort, as one of "
+        "patients and controls. Two responses of an unchanged person differ by more than the "
+        "smallest detectable change (SDC) one time in twenty. Repeats from one sitting, such as "
+        "two halves of a run, leave out the day and the electrodes, and flatter both.",
+        _design(found),
+    ]
+    if len(found.families):
+        parts += _reliability_parts(found)
+    parts.append(_who_changed(found))
+    if len(tested := found.changes.dropna(subset="changed")):
+        caption = (
+            "Each later visit against the person's first, with its most surprising change; "
+            "changes.csv has all. About 5% of values pass the SDC by chance. 'Changed' also needs "
+            "a p below 0.05, corrected for all that person's values. It is judged against the "
+            "other subjects, so it misses a change that many of them share."
+        )
+        share = (tested["n_beyond_sdc"] / tested["n_compared"]).map("{:.0%}".format)
+        shown = tested.assign(n_compared=share).drop(columns="n_beyond_sdc")
+        titles = {"n_compared": "beyond the SDC", "sdc": "SDC", "p_corrected": "p, corrected"}
+        shown = _rounded(shown.nsmallest(_TOP, "p_corrected"), "change", "sdc")
+        shown = shown.dropna(axis=1, how="all").rename(columns=titles)
+        parts.append(Table("change_summary", caption, shown))
+    return Section(_TITLE, parts)
+
+
+def _design(found: Reliability) -> str:
+    visits, sentences = found.visits, []
+    if visits.condition_columns:
+        sentences.append(
+            f"Responses were compared within each {listed(visits.condition_columns, None)}, so "
+            "differences between those do not count as agreement. The SDC is pooled over them, "
+            "and is too small for the noisier ones."
+        )
+    if alone := int((~visits.repeated).sum()):
+        sentences.append(
+            f"Left out here, for want of a second visit: {counted(alone, 'response')}."
+        )
+    return " ".join(sentences)
+
+
+def _reliability_parts(found: Reliability) -> Parts:
+    families = found.families
+    summary = {
+        "family": families["family"],
+        "features": families["n_features"],
+        "median ICC": families["icc"],
+        "median 95% interval": interval_texts(families),
+        "reliable features": families["n_reliable"],
+        "verdict": families["verdict"],
+    }
+    judged = found.table[found.table["ci_low"].notna() & (found.table["sem"] > 0)]
+    top = _rounded(judged.nlargest(_TOP, "ci_low"), "sem", "sdc")
+    top = top.assign(ci_low=interval_texts(top)).drop(columns=["ci_high", "reliable"])
+    titles = {"icc": "ICC", "ci_low": "95% interval", "sem": "SEM", "sdc": "SDC"}
+    return [
+        Table(
+            "reliability_by_family",
+            f"A feature is reliable where its whole interval lies above {GOOD_ICC}, and a family "
+            "where its median interval does. Features with only two values are not judged.",
+            pd.DataFrame(summary),
+        ),
+        Plot(
+            "reliability",
+            "Agreement between visits. A dot is a feature.",
+            [partial(plot_reliability, found.table, GOOD_ICC)],
+            panel_height=1.0 + 0.35 * found.table["family"].nunique(),
+        ),
+        Table(
+            "most_reliable",
+            "The most reliable features; reliability.csv has all. Those picked this way look too "
+            "good. The standard error of measurement (SEM) and the SDC are in the feature's unit.",
+            top.rename(columns=titles | {"n_subjects": "subjects"}),
+        ),
+    ]
+
+
+def _rounded(table: pd.DataFrame, *names: str) -> pd.DataFrame:
+    """Each feature has its own unit, so a column cannot share its decimals."""
+    return table.assign(**{name: table[name].map("{:.3g}".format) for name in names})
+
+
+def retest_methods(outcome: Outcome) -> str:
+    if (found := outcome.reliability) is None:
+        return ""
+    conditions = listed(found.visits.condition_columns, None)
+    pooled = (
+        f" Variances were pooled within {conditions}, with the degrees of freedom of one condition."
+    )
+    return (
+        f"Agreement between the values of {found.visits.column} was measured by the two-way, "
+        "absolute-agreement intraclass correlation of a single response, ICC(2,1) (Shrout and "
+        "Fleiss, 1979), from all available visits of retested subjects."
+        f"{pooled * bool(conditions)} Features that learn from waveforms were refitted without the "
+        "subject, and those that learn from labels were left out. A feature was called reliable "
+        f"if its 95% interval lay above {GOOD_ICC} (Koo and Li, 2016). The smallest detectable "
+        "change was 1.96 × √2 × the root of the variance within subjects. A subject's changes "
+        "were tested against those of the others, with Bonferroni's correction and against the "
+        "others' most extreme changes."
+    )

@@ -1,0 +1,210 @@
+"""How many subjects a study needs, from a pilot's results or from an assumed effect."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from skabr.experiments.outcome import headline
+from skabr.experiments.results.reading import Results, load_results
+from skabr.recordings.errors import InputError
+from skabr.recordings.wording import nearest
+from skabr.stats import sample_size
+from skabr.stats.intervals import OVERLAP_FACTOR
+from skabr.stats.sample_size import MOST_SUBJECTS, Need
+
+_WIDTH, _ACCURACY = 0.2, 0.75
+_ACCURACY_DOUBT = 0.1
+_CORRELATIONS = (0.3, 0.6, 0.0)  # of two pipelines' errors: the usual, the kindest, the hardest
+_ASSUMED = (
+    "This assumes two equal groups and one response a subject; for other designs use a pilot."
+)
+
+
+class _Line(NamedTuple):
+    goal: str
+    subjects: float
+    low: float
+    high: float
+    text: str
+
+
+def plan_study(
+    pilot: Results | str | Path | None = None,
+    *,
+    width: float | None = None,
+    accuracy: float | None = None,
+    difference: float | None = None,
+    power: float = 0.8,
+    pipeline: str | None = None,
+) -> pd.DataFrame:
+    """Do what ``skabr plan`` does.
+
+    Parameters
+    ----------
+    pilot : Results or the path of a result folder, optional
+    width : float, optional
+        Of the score's whole 95% interval; by default 0.2, or half the pilot's if that is narrower
+        already or the target is a number.
+    accuracy : float, optional
+        Without a pilot, the balanced accuracy expected of the better pipeline.
+    difference : float, optional
+        The gain over the rival that is to be found; by default that of the pilot's primary pair.
+    power : float
+    pipeline : str, optional
+        The pilot's pipeline whose interval is planned; by default the one in its answer.
+
+    Returns
+    -------
+    DataFrame
+        A row for each ``goal`` (``width``, ``comparison``, ``no_worse``) with the ``subjects``
+        needed in all, their range ``low`` to ``high``, and the ``text`` that explains them. A
+        number is infinite where no study could be large enough.
+    """
+    _check("power", power, 0.5, 1, "0.8")
+    if pilot is None:
+        lines = _from_assumptions(width, accuracy, difference, power, pipeline)
+    elif accuracy is not None:
+        raise InputError("A pilot has its own accuracy. Give the pilot or --accuracy, not both.")
+    else:
+        results = pilot if isinstance(pilot, Results) else load_results(pilot)
+        lines = _from_pilot(results, width, difference, power, pipeline)
+    return pd.DataFrame(lines)
+
+
+def _check(name: str, value: float | None, low: float, high: float, example: str) -> None:
+    if value is not None and not low < value < high:
+        limits = f"between {low:g} and {high:g}" if np.isfinite(high) else f"above {low:g}"
+        raise InputError(f"--{name} is {value:g}. Give a number {limits}, such as {example}.")
+
+
+def _count(n: float) -> str:
+    return f"{n:.0f}" if np.isfinite(n) else f"over {MOST_SUBJECTS:,}"
+
+
+def _line(goal: str, aim: str, need: Need, doubt: str, after: str) -> _Line:
+    spread = f"{_count(need.low)} to {_count(need.high)}"
+    text = f"{aim}: {_count(need.subjects)} subjects in all ({spread} {doubt}). {after}"
+    return _Line(goal, *need, text.strip())
+
+
+def _from_assumptions(
+    width: float | None,
+    accuracy: float | None,
+    difference: float | None,
+    power: float,
+    pipeline: str | None,
+) -> list[_Line]:
+    if pipeline is not None or (width, accuracy, difference) == (None, None, None):
+        raise InputError(
+            "There is no pilot to plan from. Give its result folder, or only what you expect, as "
+            "in --accuracy 0.8 --width 0.2, or --difference 0.1."
+        )
+    _check("width", width, 0, 1, "0.2")
+    _check("accuracy", accuracy, 0, 1, "0.8")
+    expected, lines = accuracy or _ACCURACY, []
+    _check("difference", difference, 0, expected, "0.1")
+    if width is not None or difference is None:
+        width = width or _WIDTH
+        nearby = np.clip(expected + _ACCURACY_DOUBT * np.linspace(-1, 1, 21), 0, 1)
+        counts = sample_size.subjects_for_accuracy(nearby, width, 1 / OVERLAP_FACTOR)
+        aim = f"For a 95% interval {width:g} wide around an assumed accuracy of {expected:g}"
+        doubt = f"if the accuracy is up to {_ACCURACY_DOUBT:g} off"
+        need = Need(counts[len(counts) // 2], counts.min(), counts.max())
+        lines.append(_line("width", aim, need, doubt, _ASSUMED))
+    if difference is not None:
+        sds = sample_size.paired_sd(expected, expected - difference, np.array(_CORRELATIONS))
+        counts = sample_size.subjects_for_power(difference, sds * OVERLAP_FACTOR**0.5, power)
+        aim = (
+            f"For {power:.0%} power to show that an assumed accuracy of {expected:g} beats one of "
+            f"{expected - difference:g}"
+        )
+        doubt = f"as the two pipelines' errors correlate by {max(_CORRELATIONS):g} or not at all"
+        lines.append(_line("comparison", aim, Need(*counts), doubt, _ASSUMED))
+    return lines
+
+
+def _from_pilot(
+    results: Results,
+    width: float | None,
+    difference: float | None,
+    power: float,
+    pipeline: str | None,
+) -> list[_Line]:
+    if "scores" not in results.table_names:
+        raise InputError(f"{results.folder} has no scores. Give a study that predicts a target.")
+    scores, pairs = results.scores, results.comparisons
+    names = scores["pipeline"].tolist()
+    if pipeline is not None and pipeline not in names:
+        raise InputError(
+            f"{results.folder} has no pipeline '{pipeline}'. {nearest(pipeline, names)}"
+        )
+    row = headline(scores) if pipeline is None else scores.iloc[names.index(pipeline)]
+    largest = 1 if "balanced_accuracy" in scores else np.inf
+    _check("width", width, 0, largest, "0.2")
+    _check("difference", difference, 0, largest, "0.1")
+    primary = pairs[pairs["primary"].astype(bool)] if "primary" in pairs else pairs.iloc[:0]
+    if difference is not None and primary.empty:
+        raise InputError(
+            f"{results.folder} has no primary comparison for --difference to apply to. Run the "
+            "pilot again with 'primary: [a, b]', or plan without a pilot."
+        )
+    lines = [_width_line(row, width)]
+    if len(primary):
+        lines += _comparison_lines(primary.iloc[0], row, difference, power)
+    doubts = {
+        "The pilot is simulated, so this is no evidence of what real subjects need.": results.run[
+            "simulated"
+        ],
+        "The pilot has cautions; settle them before you plan on it.": len(results.cautions),
+        f"'{row.pipeline}' is the pilot's best pipeline, so its score is optimistic.": (
+            pipeline is None and row.pipeline != "auto" and len(scores) > 1
+        ),
+    }
+    text = " ".join([*(doubt for doubt, holds in doubts.items() if holds), lines[0].text])
+    return [lines[0]._replace(text=text), *lines[1:]]
+
+
+def _doubt(row: Any) -> str:
+    return f"is the 80% range that a pilot of {row.n_subjects} leaves"
+
+
+def _width_line(row: Any, width: float | None) -> _Line:
+    had, is_accuracy = row.ci_high - row.ci_low, "balanced_accuracy" in row
+    width = width or (_WIDTH if is_accuracy and had > _WIDTH else float(f"{had / 2:.2g}"))
+    if is_accuracy:
+        need = sample_size.accuracy_from_pilot(row.balanced_accuracy, had, row.n_subjects, width)
+    else:
+        need = sample_size.mean_from_pilot(had, row.n_subjects, width)
+    aim = f"For a 95% interval {width:g} wide on '{row.pipeline}', where the pilot's is {had:.2g}"
+    after = "This assumes the pilot's design, and that the score stays as it is."
+    return _line("width", aim, need, _doubt(row), after)
+
+
+def _comparison_lines(pair: Any, row: Any, difference: float | None, power: float) -> list[_Line]:
+    first, second, n_units = pair["first"], pair["second"], int(pair["df"]) + 1
+    seen = f"The pilot's difference is {pair.difference:+z.2f} ({pair.ci_low:+z.2f} to "
+    seen += f"{pair.ci_high:+z.2f})."
+    half = max(pair.ci_high - pair.difference, pair.difference - pair.ci_low)  # one may be clipped
+
+    def need(effect: float, *, known: bool) -> Need:
+        found = sample_size.power_from_pilot(effect, half, n_units, power, known=known)
+        return Need(*np.ceil(np.array(found) * row.n_subjects / n_units))
+
+    aim = f"For {power:.0%} power to show that '{first}'"
+    if difference is None:
+        goal = f"{aim} and '{second}' differ as they did in the pilot"
+        found = need(abs(pair.difference), known=False)
+        seen += (
+            " A pilot's difference is too uncertain to plan on: give --difference, the least that "
+            "would matter to you."
+        )
+    else:
+        goal = f"{aim} and '{second}' differ, if they do by {difference:g}"
+        found = need(difference, known=True)
+    lines = [_line("comparison", goal, found, _doubt(row), seen)]
+    if pd.notna(margin := pair.get("margin")):
+        goal = f"{aim} is no worse than '{second}' by {margin:g}, if the two are equal"
+        lines.append(_line("no_worse", goal, need(margin, known=True), _doubt(row), ""))
+    return lines
