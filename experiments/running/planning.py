@@ -167,7 +167,7 @@ def _from_pilot(
 
 
 def _doubt(row: Any) -> str:
-    return f"is the 80% range that a pilot of {row.n_subjects} leaves"
+    return f"by the luck of a pilot of {row.n_subjects}"
 
 
 def _width_line(row: Any, width: float | None) -> _Line:
