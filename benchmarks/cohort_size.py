@@ -2,7 +2,7 @@
 
 LDA on five simulated normal features, in five folds repeated three times.
 
-Run: python benchmarks/cohort_size.py [coverage | plan]
+Run: python benchmarks/cohort_size.py coverage, or plan
 """
 
 import sys
@@ -109,7 +109,8 @@ def plan(n_pilots=100, width=0.2):
         for _ in range(n_pilots):
             need = sample_size.accuracy_from_pilot(*score_and_width(n, design), n, width)
             rows.append(("width", *need, score_and_width(need.subjects, design)[1]))
-            need = sample_size.power_from_pilot(gain, comparison(n, design)[0], n, 0.8, known=True)
+            half, each = comparison(n, design)[0], 3 if design == "within" else 1
+            need = sample_size.power_from_pilot(gain, half, n, 0.8, known=True, verdicts=each)
             rows.append(("power", *need, comparison(need.subjects, design)[1]))
         table = pd.DataFrame(rows, columns=["goal", "planned", "low", "high", "reached"])
         table["usual"] = table.groupby("goal")["planned"].transform("median")
@@ -125,5 +126,4 @@ def plan(n_pilots=100, width=0.2):
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("coverage", "plan"):
-        {"coverage": coverage, "plan": plan}[name]()
+    {"coverage": coverage, "plan": plan}[sys.argv[-1] if sys.argv[1:] else "plan"]()

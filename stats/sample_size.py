@@ -7,11 +7,13 @@ import numpy as np
 from scipy import stats
 
 from skabr.stats.cells import Floats
+from skabr.stats.intervals import OVERLAP_FACTOR
 
 MOST_SUBJECTS = 100_000
 _FEWEST_SUBJECTS = 6
 _Z = float(stats.norm.ppf(0.975))
-_DRAWS = 2000
+_DRAWS = 500
+_FEWEST_DF = 2
 
 
 class Need(NamedTuple):
@@ -37,21 +39,39 @@ def mean_from_pilot(had: float, n: int, width: float) -> Need:
     return _ranged(subjects_for_mean(sd, width), subjects_for_mean(sds, width))
 
 
-def power_from_pilot(effect: float, half: float, n: int, power: float, *, known: bool) -> Need:
+def power_from_pilot(
+    effect: float, half: float, n: int, power: float, *, known: bool, verdicts: float | None = None
+) -> Need:
     """For a difference whose interval reached ``half`` to each side with ``n`` subjects.
 
-    Unless the ``effect`` is ``known``, it is the pilot's own, and as uncertain.
+    A ``known`` effect gets the number at which the power, averaged over what the spread may
+    really be, is reached. Any other is the pilot's own, and as uncertain. ``verdicts`` is the
+    number of responses a subject, where each is right or wrong.
     """
     rng = np.random.default_rng(0)
-    sd, sds = _spread(half, n, rng)
-    effects = effect if known else rng.normal(effect, sds / np.sqrt(n))
-    return _ranged(subjects_for_power(effect, sd, power), subjects_for_power(effects, sds, power))
+    sd, sds = _spread(half, n, rng, verdicts)
+    if not known:
+        draws = subjects_for_power(rng.normal(effect, sds / np.sqrt(n)), sds, power)
+        return _ranged(subjects_for_power(effect, sd, power), draws)
+
+    def enough(m: Floats) -> Any:
+        ahead = effect * np.sqrt(m) / sds - stats.t.ppf(0.975, m - 1)
+        return stats.t.cdf(ahead, m - 1).mean() >= power
+
+    return _ranged(_fewest(enough), subjects_for_power(effect, sds, power))
 
 
-def _spread(half: float, n: int, rng: np.random.Generator) -> tuple[float, Floats]:
+def _spread(
+    half: float, n: int, rng: np.random.Generator, verdicts: float | None = None
+) -> tuple[float, Floats]:
     """A subject's SD behind half of a t interval, and draws of what it may really be."""
-    sd = half / stats.t.ppf(0.975, n - 1) * np.sqrt(n)
-    return sd, sd * np.sqrt((n - 1) / rng.chisquare(n - 1, _DRAWS))
+    sd, df = half / stats.t.ppf(0.975, n - 1) * np.sqrt(n), n - 1.0
+    if verdicts:
+        # The spread rests on the few responses on which two pipelines disagree.
+        disagreement = min(sd**2 / OVERLAP_FACTOR * verdicts, 1 / 3)
+        kurtosis = 3 + (1 / disagreement - 3) / verdicts
+        df = max(2 * df / (kurtosis - 1), _FEWEST_DF)
+    return sd, sd * np.sqrt(df / rng.chisquare(df, _DRAWS))
 
 
 def _ranged(best: Floats, draws: Floats) -> Need:

@@ -189,7 +189,10 @@ def _comparison_lines(pair: Any, row: Any, difference: float | None, power: floa
     half = max(pair.ci_high - pair.difference, pair.difference - pair.ci_low)  # one may be clipped
 
     def need(effect: float, *, known: bool) -> Need:
-        found = sample_size.power_from_pilot(effect, half, n_units, power, known=known)
+        each = row.n_responses / n_units if "balanced_accuracy" in row else None
+        found = sample_size.power_from_pilot(
+            effect, half, n_units, power, known=known, verdicts=each
+        )
         return Need(*np.ceil(np.array(found) * row.n_subjects / n_units))
 
     aim = f"For {power:.0%} power to show that '{first}'"
