@@ -10,14 +10,14 @@ from skabr.experiments.results.reading import Results
 
 _SETTINGS = (
     *("version", "name", "simulate", "target", "positive", "confounds", "categories"),
-    *("task", "channels"),
+    *("task", "channels", "repeat", "learning_curve"),
     *("consequences", "together", "preprocessing", "features", "pipelines", "only", "classifier"),
     *("select", "auto", "primary", "margin", "compare", "cv", "permutations", "importance"),
     *("time_course", "prestimulus", "analyses", "seed", "withhold_participants"),
 )
 _TABLES = (
     *("scores", "classes", "comparisons", "importance", "time_course", "controls"),
-    *("between_groups", "permutations", "choices", "trials"),
+    *("between_groups", "permutations", "choices", "trials", "learning_curve", "reliability"),
 )
 
 
