@@ -61,6 +61,7 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
     grouping: Grouping | None = None
     noise_source: str = ""
+    presence: pd.DataFrame = field(default_factory=pd.DataFrame)
     checks: list[Check] = field(default_factory=list)
     own_pipelines: dict[str, Any] = field(default_factory=dict)
     candidates: list[str] = field(default_factory=list)  # what ``auto`` drew on

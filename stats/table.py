@@ -48,5 +48,8 @@ def tidy_tests(parts: Iterable[pd.DataFrame] = (), **constants: Any) -> pd.DataF
         raise ValueError(f"A table of tests has no column {sorted(unknown)}.")
     table = stacked.reindex(columns=list(TEST_COLUMNS))
     for name, kind in TEST_COLUMNS.items():
-        table[name] = table[name].astype(object).fillna(_BLANK[kind]).astype(kind)
+        cells = table[name].to_numpy(dtype=object)
+        table[name] = pd.Series(np.where(pd.isna(cells), _BLANK[kind], cells), table.index).astype(
+            kind
+        )
     return table.astype({"n_subjects": "Int64"})

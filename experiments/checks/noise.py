@@ -73,10 +73,7 @@ def estimate_noise(
         rms = preprocess(data, steps).waveforms.to_numpy(dtype=float).std(axis=1)
         if np.mean(~padded) >= _LEAST_SHARE:
             return Noise(np.where(padded, np.nan, rms), "the RMS before the stimulus")
-    if sets is None:
-        names = [name for name in other_columns(data) if not is_sweep_count(name)]
-        same = data.meta[["subject", *(name for name in names if not _REPEAT.fullmatch(str(name)))]]
-        sets = same.groupby(list(same), dropna=False).ngroup().to_numpy()
+    sets = repeats_of(data) if sets is None else sets
     if np.mean(np.bincount(sets)[sets] > 1) < _LEAST_SHARE:
         return None
     filtered = preprocess(data, _filters(data, [], preprocessing)).waveforms
@@ -85,6 +82,13 @@ def estimate_noise(
     if np.mean(rms > 0) < _LEAST_SHARE:
         return None
     return Noise(np.where(rms > 0, rms, np.nan), "the RMS difference between repeats")
+
+
+def repeats_of(data: Recordings) -> Ints:
+    """A number that is equal for responses whose labels differ only by a run or a half."""
+    names = [name for name in other_columns(data) if not is_sweep_count(name)]
+    same = data.meta[["subject", *(name for name in names if not _REPEAT.fullmatch(str(name)))]]
+    return np.asarray(same.groupby(list(same), dropna=False).ngroup(), dtype=np.intp)
 
 
 def noise_check(noise: Noise | None, grouping: Grouping) -> Check:

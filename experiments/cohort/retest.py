@@ -13,7 +13,8 @@ from skabr.experiments.study.settings import Study
 from skabr.experiments.study.step_names import spell_family
 from skabr.experiments.study.visits import Visits
 from skabr.models.columns import as_text, column_named, units_of
-from skabr.models.trained.feature_table import held_out_features, needs_labels
+from skabr.models.estimators.nested_fitting import needs_labels
+from skabr.models.trained.feature_table import held_out_features
 from skabr.recordings.container import Recordings
 from skabr.recordings.wording import counted, listed
 from skabr.stats.cells import ALPHA

@@ -18,7 +18,8 @@ def run(
         str,
         typer.Argument(
             metavar="STUDY",
-            help="A YAML file, or classify, syllables, stuttering, multifractal or tuned.",
+            help="A YAML file, or classify, syllables, stuttering, severity, multifractal or "
+            "tuned.",
         ),
     ] = "classify",
     data: Annotated[

@@ -172,7 +172,8 @@ def _standing(outcome: Outcome) -> str:
 def notes(outcome: Outcome) -> list[str]:
     """What the researcher should know, but which does not put the answer in doubt."""
     texts = left_out(outcome)
-    for check, rows in outcome.quality.groupby("check", sort=False):
+    # Rows with no response have a check of their own, which speaks below.
+    for check, rows in outcome.quality.query("check != 'no_response'").groupby("check", sort=False):
         first = rows.iloc[0]
         texts.append(
             f"{_FINDINGS[str(check)]}: {len(rows)} of {len(outcome.data)} responses. "

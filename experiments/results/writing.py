@@ -78,6 +78,7 @@ def _tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
     tables = {
         "features": long_form(outcome.features, rows, "value"),
         "quality": outcome.quality,
+        "presence": outcome.presence,
         "cautions": outcome.cautions,
     }
     kinds = ", ".join(dict.fromkeys(outcome.cautions["kind"]))

@@ -7,7 +7,7 @@ from cohorts import BARE, noise, planted, with_columns
 
 from skabr.experiments import run_study
 from skabr.models import load_model
-from skabr.recordings import InputError, Recordings
+from skabr.recordings import InputError, Recordings, simulate
 
 pytestmark = [pytest.mark.usefixtures("no_figures"), pytest.mark.filterwarnings("ignore:Rows ")]
 TINY = {"features": {"fractal": ["KatzDimension"], "rqa": ["BoxCountingDimension"]}}
@@ -154,3 +154,14 @@ def test_a_study_of_version_1_chooses_and_matches_shapes_as_it_did():
     assert "share_template" in new.table("choices") and "share_template" not in old.table("choices")
     again = run(data, study=old.folder / "config.yaml")
     pd.testing.assert_frame_equal(again.predictions, old.predictions)
+
+
+def test_a_row_without_a_response_is_flagged_and_kept():
+    data = simulate("stuttering", n_subjects=12, sfreq=5000)
+    data.waveforms.iloc[3] -= simulate(
+        "stuttering", n_subjects=12, sfreq=5000, n_sweeps=10**12
+    ).waveforms.iloc[3]
+    results = run(data, "group", only=["delay_size"])
+    assert results.table("quality").query("check == 'no_response'")["row"].tolist() == [3]
+    assert any("1 of 6 in PDS" in text for text in results.warnings)
+    assert results.scores["n_responses"].item() == 12

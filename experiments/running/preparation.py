@@ -1,0 +1,182 @@
+"""Everything that can fail because of the settings or the data, before any long work."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from skabr.experiments.checks.columns import column_checks
+from skabr.experiments.checks.noise import estimate_noise, noise_check
+from skabr.experiments.checks.presence import presence_check, presence_table, unshown_rows
+from skabr.experiments.checks.related import related_checks
+from skabr.experiments.cohort.retest import for_retest
+from skabr.experiments.outcome import Outcome
+from skabr.experiments.papers import fractal_groups, multifractal, recurrence
+from skabr.experiments.running.prediction import Plans, make_plans
+from skabr.experiments.study.dataset import target_of
+from skabr.experiments.study.recipe import Recipe, make_recipe, preprocess
+from skabr.experiments.study.selection import Selection
+from skabr.experiments.study.settings import Study
+from skabr.experiments.study.visits import find_visits
+from skabr.models.columns import as_text, column_named, units_of
+from skabr.models.engine.tuning import Tuned
+from skabr.models.engine.workload import check_workload, trials_of
+from skabr.models.estimators.nested_fitting import columns_needed
+from skabr.models.targets.quantity import target_numbers
+from skabr.recordings.container import Recordings
+from skabr.recordings.errors import DataWarning, InputError
+from skabr.recordings.formats.labels import stray_words
+from skabr.recordings.quality import check_quality
+from skabr.recordings.wording import counted
+from skabr.stats.grouping import Grouping
+from skabr.stats.permutation import thirds
+
+_SIZES = {1: ["any"], 2: ["low", "high"], 3: ["low", "middle", "high"]}
+ANALYSES: dict[str, Any] = {
+    "recurrence": recurrence,
+    "fractal_groups": fractal_groups,
+    "multifractal": multifractal,
+}
+
+
+def prepare(
+    study: Study, data: Recordings, own: Mapping[str, Any]
+) -> tuple[Recipe, Outcome, Plans | None]:
+    predicts = study.pipelines != [] or own or study.only
+    compares = study.analyses.recurrence or study.analyses.fractal_groups
+    # A retest needs no target, so none is guessed for it.
+    if study.target or ((predicts or compares) and not study.repeat):
+        study = study.model_copy(update={"target": target_of(study, data)})
+        data = target_rows(study, data)
+    if study.cv.by is not None:
+        site = column_named(data.meta, study.cv.by)
+        study.cv = study.cv.model_copy(update={"by": site})
+        data = replace(data, meta=data.meta.assign(**{site: as_text(data.meta[site])}))
+    recipe = make_recipe(study, data, own)
+    if study.repeat:
+        recipe = for_retest(recipe, study, data)
+    study = recipe.study
+    check_workload(study.permutations, study.cv.n_rounds, trials_of(recipe.pipelines))
+    prepared = preprocess(data, recipe.preprocessing)
+    if study.target:
+        _check_roles(study)
+    plans = make_plans(recipe, data, prepared.axis) if recipe.rows else None
+    if study.numeric and study.target:
+        prepared = replace(
+            prepared, meta=data.meta.assign(**{study.target: _thirds(data, study.target)})
+        )
+    for name, settings in study.analyses:
+        if settings is not None:
+            ANALYSES[name].check(prepared, study.target, settings)
+    outcome = Outcome(
+        study,
+        data,
+        prepared,
+        check_quality(data),
+        recipe.modelled(data),
+        candidates=plans.main.candidates if plans else [],
+    )
+    outcome.own_pipelines = {name: own[name] for name in recipe.pipelines if name in own}
+    _check_data(recipe, outcome)
+    return recipe, outcome, plans
+
+
+def target_rows(study: Study, data: Recordings) -> Recordings:
+    """The responses that have a target, with it as text or as numbers."""
+    target = str(study.target)
+    if not study.numeric:
+        # As text, the classes have the same order, and so the same colours, everywhere.
+        return replace(data, meta=data.meta.assign(**{target: as_text(data.meta[target])}))
+    values = target_numbers(data.meta, target)
+    data, unknown = replace(data, meta=data.meta.assign(**{target: values})), np.isnan(values)
+    if unknown.all():
+        raise InputError(f"Column '{target}' is empty for every response. Fill it in.")
+    if unknown.any():
+        whole = set(data.meta["subject"][unknown]) - set(data.meta["subject"][~unknown])
+        message = (
+            f"{counted(int(unknown.sum()), 'response')} without a value of '{target}' were left "
+            f"out, and with them {counted(len(whole), 'subject')}. The result speaks only of the "
+            "others."
+        )
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return data.select(~unknown)
+
+
+def with_target(selection: Selection, eligible: Recordings, outcome: Outcome) -> Selection:
+    """With the step of `target_rows`."""
+    if len(outcome.data) == len(eligible):
+        return selection
+    target, empty = str(outcome.study.target), selection.kept
+    empty[selection.kept] = np.isnan(target_numbers(eligible.meta, target))
+    return selection.without(empty, f"No value of {target}")
+
+
+def _thirds(data: Recordings, target: str) -> NDArray[np.str_]:
+    """Classes for the checks and the figures, like ``low severity (10 to 18)``."""
+    values = data.meta[target].to_numpy(dtype=float)
+    codes = thirds(values)
+    spans = [
+        (values[codes == code].min(), values[codes == code].max()) for code in np.unique(codes)
+    ]
+    names = [
+        f"{size} {target} ({low:g} to {high:g})"
+        for size, (low, high) in zip(_SIZES[len(spans)], spans, strict=True)
+    ]
+    return np.array(names)[codes]
+
+
+def _check_roles(study: Study) -> None:
+    if study.numeric and study.positive is not None:
+        raise InputError("'positive' names a class, and regression has none. Take it out.")
+    if study.target in study.confounds or "subject" in study.confounds:
+        raise InputError(
+            "Neither the target nor 'subject' can be a confound. Take it off the list."
+        )
+    if both := [name for name in study.confounds if name in (*study.consequences, study.together)]:
+        raise InputError(
+            f"Column '{both[0]}' is under 'confounds' and also under 'consequences' or 'together'. "
+            "Keep it under one."
+        )
+
+
+def _check_data(recipe: Recipe, outcome: Outcome) -> None:
+    """The checks that need no classifier."""
+    study, meta = outcome.study, outcome.prepared.meta.reset_index(drop=True)
+    units = units_of(meta, study.together)
+    read = [
+        name
+        for each in recipe.pipelines.values()
+        for name in columns_needed(each.estimator if isinstance(each, Tuned) else each)
+    ]
+    for name in {*study.confounds, *read} & set(meta) - set(study.categories or ()):
+        if strays := stray_words(cells := as_text(meta[name]).tolist()):
+            raise InputError(
+                f"Column '{name}' holds numbers, and '{cells[strays[0]]}' for subject "
+                f"'{meta['subject'][strays[0]]}'. Write a number or leave the cell empty; if "
+                "these are codes, list the column under 'categories'."
+            )
+    visits = find_visits(outcome.data, study.repeat) if study.repeat else None
+    labels = as_text(meta[study.target]) if study.target else np.full(len(meta), "")
+    sets = visits.series_within(labels) if visits else None
+    outcome.presence = presence_table(outcome.data, sets)
+    if len(unshown := unshown_rows(outcome.presence)):
+        outcome.quality = pd.concat(
+            [each for each in (outcome.quality, unshown) if len(each)], ignore_index=True
+        )
+    outcome.checks.append(presence_check(outcome.presence, labels))
+    if study.target:
+        noise = estimate_noise(outcome.data, recipe.preprocessing, sets)
+        rms, outcome.noise_source = (noise.rms, noise.source) if noise else (None, "")
+        grouping = Grouping(labels, as_text(meta["subject"]), units, meta[study.confounds], rms)
+        outcome.grouping = grouping
+        outcome.checks += [
+            *column_checks(outcome.data, study, grouping),
+            noise_check(noise, grouping),
+        ]
+    outcome.checks += related_checks(
+        outcome.prepared, labels, units, outcome.quality, study.together
+    )
