@@ -43,11 +43,13 @@ def fold_pairs(scores: Floats, labels: Ints, folds: Ints, units: Ints) -> tuple[
     return wins, pairs
 
 
-def auc_interval(wins: Floats, pairs: Floats, labels: Ints, units: Ints) -> tuple[float, float]:
+def auc_interval(
+    wins: Floats, pairs: Floats, labels: Ints, units: Ints, overlap: float = OVERLAP_FACTOR
+) -> tuple[float, float]:
     """For the mean AUC of the classes, from `fold_pairs`.
 
     It is Newcombe's (2006) score interval, which keeps a width at an AUC of 1. Its variance is
-    raised to the jackknife's over subjects, and doubled because folds overlap.
+    raised to the jackknife's over subjects, and multiplied for the ``overlap`` of folds.
     """
     all_wins, all_pairs = (each.sum(axis=1, keepdims=True) / 2 for each in (wins, pairs))
     if not all_pairs.all():
@@ -64,7 +66,7 @@ def auc_interval(wins: Floats, pairs: Floats, labels: Ints, units: Ints) -> tupl
         shared = ((cases + rest) / 2 - 1) * ((1 - area) / (2 - area) + area / (1 + area))
         return float(np.mean(area * (1 - area) * (1 + shared) / (cases * rest)))
 
-    factor = OVERLAP_FACTOR * max(1, jackknife / variance(auc) if 0 < auc < 1 else 1)
+    factor = overlap * max(1, jackknife / variance(auc) if 0 < auc < 1 else 1)
 
     def limit(end: float) -> float:
         def beyond(area: float) -> float:
@@ -77,7 +79,7 @@ def auc_interval(wins: Floats, pairs: Floats, labels: Ints, units: Ints) -> tupl
 
 
 def calibration_slope(
-    probabilities: Floats, labels: Ints, units: Ints
+    probabilities: Floats, labels: Ints, units: Ints, overlap: float = OVERLAP_FACTOR
 ) -> tuple[float, float, float]:
     """The slope of the true class on the predicted log odds, with its 95% interval.
 
@@ -105,7 +107,7 @@ def calibration_slope(
         if np.abs(step).max() < 1e-7 and (n := units.max() + 1) > 1:
             robust = (np.bincount(units, pulls @ inverse[0]) ** 2).sum() * n / (n - 1)
             # With few errors the robust variance is far too small.
-            variance = OVERLAP_FACTOR * max(robust, inverse[0, 0] / n_cells)
+            variance = overlap * max(robust, inverse[0, 0] / n_cells)
             half = stats.t.ppf(0.975, n - 1) * np.sqrt(variance)
             return float(fit[0]), float(fit[0] - half), float(fit[0] + half)
     return np.nan, *_UNKNOWN

@@ -13,6 +13,7 @@ from skabr.experiments.applying.result_folder import Content, checks_section, pu
 from skabr.experiments.applying.visits import kind_columns
 from skabr.experiments.checks.check import Check
 from skabr.experiments.checks.related import related_checks
+from skabr.experiments.cohort.retest import assess_retest
 from skabr.experiments.figures.cohorts import plot_band
 from skabr.experiments.report.methods import _step
 from skabr.experiments.report.parts import Parts, Plot, Section, Table
@@ -25,9 +26,10 @@ from skabr.experiments.study.dataset import study_data
 from skabr.experiments.study.recipe import make_recipe, preprocess
 from skabr.experiments.study.settings import Study
 from skabr.experiments.study.study_file import load_study
+from skabr.experiments.study.visits import find_visits
 from skabr.models.columns import as_text, column_named, units_of
 from skabr.models.trained.cohort import usual_values
-from skabr.models.trained.feature_table import fit_extractors
+from skabr.models.trained.feature_table import feature_table, fit_extractors
 from skabr.models.trained.model import Model, train_norm
 from skabr.models.trained.model_file import save_model
 from skabr.models.trained.norms import FEWEST_PEOPLE
@@ -110,7 +112,12 @@ def _norm(study: Study, data: Recordings, by: str | None, heard: list[str]) -> C
     extractors = fit_extractors(recipe.families, recipe.preprocessing, data)
     model = train_norm(labels, codes_of(units), data, recipe.preprocessing, extractors)
     remember(model, study, data, recipe.preprocessing)
-    checks = _checks(meta, by, former_target, study, quality)
+    checks, tables = _checks(meta, by, former_target, study, quality), {}
+    if study.repeat:
+        visits = find_visits(data, column_named(meta, study.repeat))
+        retest = assess_retest(study, data, visits, feature_table(extractors, data), extractors)
+        model._state["reliability"], tables["reliability"] = retest.for_model(), retest.table
+        checks += retest.checks
     checks += related_checks(prepared, labels, units, quality, study.together)
     table = _table(model, data)
     each = f", for each {by}" if by else ""
@@ -140,7 +147,7 @@ def _norm(study: Study, data: Recordings, by: str | None, heard: list[str]) -> C
         [sentence for sentence in answer if sentence],
         checks,
         heard,
-        {"norm": table, "quality": quality},
+        {"norm": table, "quality": quality, **tables},
         sections,
         lambda folder: save_model(model, folder / "model.skops"),
     )

@@ -22,6 +22,7 @@ from skabr.experiments.checks.noise import Noise, estimate_noise, noise_check
 from skabr.experiments.checks.related import related_checks
 from skabr.experiments.results.folder import check_destination
 from skabr.experiments.results.reading import Results
+from skabr.experiments.running.preparation import named_thirds
 from skabr.experiments.running.resources import local_resources
 from skabr.experiments.running.runner import _collected_warnings
 from skabr.experiments.study.dataset import study_data
@@ -140,7 +141,7 @@ def _validate(
     noise = None if channels else estimate_noise(data, steps)
     compared = differences(model, prepared, groups, who.units, noise, z_scores)
     quality = check_quality(data)
-    checks += [*compared.checks, *_within_cohort(data, study, groups, units, noise)]
+    checks += [*compared.checks, *_within_cohort(data, study, units, noise)]
     checks += related_checks(prepared, groups, units, quality, study.together)
     predictions.insert(0, "pipeline", model.name)
     predictions.insert(
@@ -189,40 +190,35 @@ def _scored(
     groups: Any,
     who: Subjects,
 ) -> Scored:
+    shuffling = study.permutations, study.seed, meta[study.confounds]
     if not model.classes:
-        return score_numbers(
+        scored = score_numbers(
             meta[study.target].to_numpy(dtype=float),
             predictions["predicted"].to_numpy(dtype=float),
             predictions[["predicted_low", "predicted_high"]].to_numpy(dtype=float),
             study_of(model).get("mean", np.nan),
             who,
-            study.permutations,
-            study.seed,
+            *shuffling,
         )
-    scored = score_classes(
-        model.classes,
-        study.positive,
-        groups,
-        pd.Index(model.classes).get_indexer(predictions["predicted"]),
-        predictions[[f"probability_{name}" for name in model.classes]].to_numpy(),
-        who,
-        study.permutations,
-        study.seed,
-        meta[study.confounds],
-    )
+    else:
+        predicted = pd.Index(model.classes).get_indexer(predictions["predicted"])
+        chances = predictions[[f"probability_{name}" for name in model.classes]].to_numpy()
+        scored = score_classes(
+            model.classes, study.positive, groups, predicted, chances, who, *shuffling
+        )
     scored.row["p_given"] = ", ".join(study.confounds) or None
     return scored
 
 
-def _within_cohort(
-    data: Recordings, study: Study, groups: Any, units: Any, noise: Noise | None
-) -> list[Check]:
+def _within_cohort(data: Recordings, study: Study, units: Any, noise: Noise | None) -> list[Check]:
     """A study's checks: here too, something else than the class may set the classes apart."""
-    sizes = pd.Series(units).groupby(groups).nunique()
-    if len(sizes) < 2 or sizes.min() < MIN_SUBJECTS_A_CLASS:
-        return []
     meta = data.meta.reset_index(drop=True)
     labels, subjects = as_text(meta[study.target]), as_text(meta["subject"])
+    if study.numeric:
+        labels = named_thirds(data, str(study.target))
+    sizes = pd.Series(units).groupby(labels).nunique()
+    if len(sizes) < 2 or sizes.min() < MIN_SUBJECTS_A_CLASS:
+        return []
     grouping = Grouping(
         labels, subjects, units, meta[study.confounds], noise.rms if noise else None
     )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skabr.experiments.checks.check import Check
-from skabr.experiments.study.recipe import MARKED, Recipe, families_of
+from skabr.experiments.study.recipe import MARKED, Recipe, families_of, for_channels
 from skabr.experiments.study.settings import Study
 from skabr.experiments.study.step_names import spell_family
 from skabr.experiments.study.visits import Visits
@@ -54,10 +54,13 @@ def for_retest(recipe: Recipe, given: Study, data: Recordings) -> Recipe:
         recipe = replace(recipe, pipelines={}, rows=[])
     if recipe.rows and families:
         return replace(recipe, study=study)
-    known = families_of(given, data)
+    known = families_of(given, recipe.modelled(data))
     names = [*(families or given.features or known), *[MARKED] * (MARKED in known)]
     families = {name: known[name] for name in names if not needs_labels(known[name])}
     spelt = {name: spell_family(each) for name, each in families.items() if name != MARKED}
+    families = {
+        name: for_channels(name, each, recipe.channel_names) for name, each in families.items()
+    }
     return replace(recipe, study=study.model_copy(update={"features": spelt}), families=families)
 
 

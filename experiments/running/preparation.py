@@ -67,7 +67,7 @@ def prepare(
     plans = make_plans(recipe, data, prepared.axis) if recipe.rows else None
     if study.numeric and study.target:
         prepared = replace(
-            prepared, meta=data.meta.assign(**{study.target: _thirds(data, study.target)})
+            prepared, meta=data.meta.assign(**{study.target: named_thirds(data, study.target)})
         )
     for name, settings in study.analyses:
         if settings is not None:
@@ -115,7 +115,7 @@ def with_target(selection: Selection, eligible: Recordings, outcome: Outcome) ->
     return selection.without(empty, f"No value of {target}")
 
 
-def _thirds(data: Recordings, target: str) -> NDArray[np.str_]:
+def named_thirds(data: Recordings, target: str) -> NDArray[np.str_]:
     """Classes for the checks and the figures, like ``low severity (10 to 18)``."""
     values = data.meta[target].to_numpy(dtype=float)
     codes = thirds(values)

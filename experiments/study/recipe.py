@@ -152,7 +152,7 @@ def make_recipe(study: Study, data: Recordings, own: Mapping[str, Any]) -> Recip
         for name in spec.features or ()
         if name in families
     }
-    applied = {name: _for_channels(name, family, names) for name, family in used.items()}
+    applied = {name: for_channels(name, family, names) for name, family in used.items()}
     pipelines = {
         name: _own_pipeline(own[name], steps, confounds)
         if name in own
@@ -208,7 +208,7 @@ def _channels(study: Study, data: Recordings) -> Channels | None:
     return Channels(column, names)
 
 
-def _for_channels(name: str, family: Any, channels: tuple[str, ...]) -> Any:
+def for_channels(name: str, family: Any, channels: tuple[str, ...]) -> Any:
     if not channels or isinstance(family, Covariates):
         return family
     if needs_labels(family):

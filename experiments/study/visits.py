@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skabr.experiments.study.dataset import other_columns
+from skabr.experiments.study.visit_order import visits_in_order
 from skabr.models.columns import as_text
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import InputError
@@ -63,15 +64,9 @@ def find_visits(data: Recordings, column: str) -> Visits:
 
 
 def _in_order(names: np.ndarray, subjects: Ints) -> Ints:
-    """By number or ISO date; otherwise a baseline first, and the rest as they come."""
-    known = [str(name) for name in dict.fromkeys(names) if name]
-    if pd.to_numeric(pd.Series(known, dtype=object), errors="coerce").notna().all():
-        known.sort(key=float)
-    elif len({re.sub(r"\d+", "", name) for name in known}) == 1:
-        if not any(re.match(r"\d\d?[-/.]\d\d?[-/.]\d", name) for name in known):  # day or month?
-            known.sort(key=lambda name: [int(part) for part in re.findall(r"\d+", name)])
-    else:
-        known.sort(key=lambda name: not _FIRST.match(name))
+    """By their names; where those do not tell, a baseline first and the rest as they come."""
+    found = visits_in_order(names.tolist())
+    known = sorted(found.visits, key=lambda name: found.is_guess and not _FIRST.match(name))
     order = pd.Series(names).map({name: place for place, name in enumerate(known)})
     # Where subjects have dates of their own, it is their first and second that correspond.
     if len(known) > 2 * order.groupby(subjects).nunique().max():

@@ -5,16 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special, stats
+from scipy import stats
 
 from skabr.models.targets.class_scores import balanced_accuracy, balanced_weights
 from skabr.models.targets.target import Subjects
 from skabr.recordings.axis import Floats
+from skabr.stats.diagnostic import auc_interval, calibration_slope, fold_pairs
 from skabr.stats.intervals import subject_interval
-from skabr.stats.permutation import Ints, codes_of, permutation_p, permute_labels
+from skabr.stats.permutation import Ints, codes_of, permutation_p, permute_labels, permute_values
 
 _N_RESAMPLES = 1000
-_LARGEST_SLOPE = 20.0
 
 
 class Scored(NamedTuple):
@@ -55,7 +55,7 @@ def score_classes(
         cells, cell_of_row = np.unique([who.people, labels], axis=1, return_inverse=True)
         verdicts = pd.DataFrame(probabilities).groupby(cell_of_row.ravel()).sum().to_numpy()
         by_subject = float(balanced_accuracy(verdicts.argmax(axis=1), cells[1]))
-        auc, auc_low, auc_high = _auc(probabilities, labels, who.units, seed)
+        auc, auc_low, auc_high = _auc(probabilities, labels, who.units)
         if permutations:
             shuffles = permute_labels(labels, who.units, permutations, seed, confounds=confounds)
             null = balanced_accuracy(predicted, present[shuffles])
@@ -92,6 +92,7 @@ def score_numbers(
     who: Subjects,
     permutations: int,
     seed: int,
+    confounds: pd.DataFrame | None = None,
 ) -> Scored:
     """``limits`` has the two ends of each prediction interval."""
 
@@ -111,7 +112,7 @@ def score_numbers(
     slopes = _t_interval(slope, who, seed) if varies else (np.nan, np.nan)
     null = np.empty(0)
     if varies and permutations:
-        shuffles = np.unique(true)[permute_labels(true, who.units, permutations, seed)]
+        shuffles = permute_values(true, who.units, permutations, seed, confounds=confounds)
         null = mean(np.abs(predicted - shuffles))
     row = {
         "mae": mae,
@@ -131,7 +132,6 @@ def score_numbers(
         "calibration_slope": slope(1) if varies else np.nan,
         "calibration_slope_ci_low": slopes[0],
         "calibration_slope_ci_high": slopes[1],
-        "p_given": None,
         "shuffled_mae": null.mean() if len(null) else np.nan,
     }
     return Scored(row, pd.DataFrame(), null)
@@ -172,55 +172,17 @@ def _t_interval(measure: Callable[[Any], float], who: Subjects, seed: int) -> Fl
     return np.asarray(measure(1) + np.array([-half, half]))
 
 
-def _auc(probabilities: Floats, labels: Ints, units: Ints, seed: int) -> tuple[float, ...]:
-    """With Wilson's interval for the resampled variance, which does not close at an AUC of 1."""
-    times, areas = np.vstack([np.ones(len(labels)), _draws(units, seed)]), []
-    for code in np.unique(labels):
-        inside, stated = labels == code, probabilities[:, code]
-        wins = (np.sign(stated[inside, None] - stated[~inside]) + 1) / 2
-        pairs = times[:, inside].sum(axis=1) * times[:, ~inside].sum(axis=1)
-        won = ((times[:, inside] @ wins) * times[:, ~inside]).sum(axis=1)
-        areas.append(won / np.where(pairs > 0, pairs, np.nan))
-    auc, *resampled = np.mean(areas, axis=0)
-    sizes = np.array([len(set(units[labels == code])) for code in np.unique(labels)])
-    trials, variance = len(sizes) ** 2 / (1 / sizes).sum(), np.nanvar(resampled)
-    if variance > 1e-12:
-        trials = min(trials, auc * (1 - auc) / variance * (1 - 1 / sizes.sum()))
-    spread = stats.norm.isf(0.025) ** 2 / trials
-    half = np.sqrt(spread * auc * (1 - auc) + spread**2 / 4)
-    return auc, *np.clip((auc + spread / 2 + np.array([-half, half])) / (1 + spread), 0, 1)
+def _auc(probabilities: Floats, labels: Ints, units: Ints) -> tuple[float, ...]:
+    known, codes = probabilities[None][..., np.unique(labels)], codes_of(labels)
+    wins, pairs = fold_pairs(known, codes, np.zeros_like(codes)[None], units)
+    auc = (wins.sum(axis=1) / pairs.sum(axis=1)).mean() if pairs.any(axis=1).all() else np.nan
+    return auc, *auc_interval(wins, pairs, codes, units, overlap=1)
 
 
 def _calibration(probabilities: Floats, labels: Ints, units: Ints) -> dict[str, float]:
-    """The factor on the log odds that would suit these subjects, each class with an intercept.
-
-    Its interval is from the sandwich variance over units, on Student's t.
-    """
     names = ("calibration_slope", "calibration_slope_ci_low", "calibration_slope_ci_high")
-    unknown, present = dict.fromkeys(names, np.nan), np.unique(labels)
-    logs = np.log(np.maximum(probabilities[:, present], 1e-300))
-    logs, truth = logs - logs[:, :1], np.eye(len(present))[codes_of(labels)]
-    if len(present) < 2 or units.max() < 2 or logs.std(axis=0).max() < 1e-9:
-        return unknown
-    intercepts = np.broadcast_to(np.eye(len(present))[:, 1:], (*logs.shape, len(present) - 1))
-    terms, weights = np.dstack([logs, intercepts]), balanced_weights(labels)
-
-    def gradients(fit: Floats) -> Floats:
-        return np.einsum("r,rc,rct->rt", weights, special.softmax(terms @ fit, 1) - truth, terms)
-
-    def loss(fit: Floats) -> tuple[float, Floats]:
-        each = (truth * special.log_softmax(terms @ fit, 1)).sum(axis=1)
-        return -weights @ each, gradients(fit).sum(axis=0)
-
-    found = optimize.minimize(loss, np.zeros(len(present)), jac=True, tol=1e-9)
-    fitted = special.softmax(terms @ found.x, 1)
-    # Classes that the scores separate wholly would have an endless slope.
-    if abs(found.x[0]) > _LARGEST_SLOPE or (fitted.argmax(1) == truth.argmax(1)).all():
-        return unknown
-    centred = terms - np.einsum("rc,rct->rt", fitted, terms)[:, None]
-    bread = np.linalg.pinv(np.einsum("r,rc,rct,rcu->tu", weights, fitted, centred, centred))
-    by_unit = pd.DataFrame(gradients(found.x)).groupby(units).sum().to_numpy()
-    n = len(by_unit)
-    error = np.sqrt(((by_unit @ bread)[:, 0] ** 2).sum() * n / max(n - len(present), 1))
-    half = stats.t.isf(0.025, n - 1) * error
-    return dict(zip(names, found.x[0] + np.array([0, -half, half]), strict=True))
+    present = np.unique(labels)
+    if len(present) < 2 or units.max() < 2:
+        return dict.fromkeys(names, np.nan)
+    found = calibration_slope(probabilities[None][..., present], codes_of(labels), units, overlap=1)
+    return dict(zip(names, found, strict=True))

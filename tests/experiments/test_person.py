@@ -12,9 +12,9 @@ from cohorts import BARE_FLAGS, with_columns, write_table
 
 from skabr.experiments import build_norm
 from skabr.experiments.applying import person
-from skabr.experiments.applying.visits import in_order
 from skabr.experiments.results import writing
 from skabr.experiments.study.file_names import pattern_of
+from skabr.experiments.study.visit_order import visits_in_order
 from skabr.models import load_model
 from skabr.models.trained.cohort import usual_values
 from skabr.models.trained.model_file import save_model
@@ -119,12 +119,15 @@ def test_change_is_judged_only_with_reliability(skabr, norm, no_pictures):
     ],
 )
 def test_visits_are_put_in_order(visits):
-    order = in_order(visits[::-1])
+    order = visits_in_order(visits[::-1])
     assert order.visits == visits and not order.is_guess
 
 
 def test_an_order_that_cannot_be_known_is_called_a_guess():
-    assert in_order(["03/04/2024", "04/03/2024"]).is_guess and in_order(["b", "a"]).is_guess
+    assert (
+        visits_in_order(["03/04/2024", "04/03/2024"]).is_guess
+        and visits_in_order(["b", "a"]).is_guess
+    )
 
 
 @pytest.mark.parametrize(
