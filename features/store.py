@@ -8,7 +8,7 @@ import uuid
 from dataclasses import dataclass
 from importlib import import_module, metadata
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,7 +56,7 @@ class ArrayStore:
         with contextlib.suppress(OSError):
             self.folder.mkdir(parents=True, exist_ok=True, mode=0o700)
             with draft.open("wb") as file:
-                np.savez(file, allow_pickle=False, checksum=_checksum(arrays), **arrays)
+                np.savez(file, checksum=_checksum(arrays), **cast(Any, arrays))
             draft.replace(self._path(key))
             self._trim()
 

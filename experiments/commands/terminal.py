@@ -3,7 +3,7 @@
 import sys
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any
 
@@ -53,7 +53,7 @@ def progress_bars() -> Iterator[Progress]:
             )
             print(f"{stage}: {done / total:.0%}, about {left} left", file=sys.stderr)
 
-    with bars:
+    with nullcontext() if bars.disable else bars:
         yield report
 
 

@@ -98,7 +98,7 @@ def plot_confusion(predictions: pd.DataFrame, pipeline: str, ax: Axes | None = N
     names = [literal(name) for name in classes]
     ax.set_xticks(range(len(names)), names)
     if is_crowded(classes):
-        ax.tick_params("x", labelrotation=40, labelrotation_mode="xtick")
+        ax.set_xticks(range(len(names)), names, rotation=40, ha="right", rotation_mode="anchor")
     ax.set_yticks(range(len(names)), names)
     ax.set(xlabel="Predicted class", ylabel="True class")
     ax.spines[:].set_visible(False)

@@ -43,7 +43,7 @@ def _labelled(name: str, simulated: bool) -> str:
     return f"{name} (simulated)" if simulated else name
 
 
-def log_inputs(client: Any, run_id: str, study: Study, data: Recordings) -> None:
+def log_inputs(client: Any, run_id: str, study: Study, data: Recordings, use: str) -> None:
     """The settings, and the data as a dataset: where from, its digest and its shape."""
     from mlflow.entities import Dataset, DatasetInput, InputTag
 
@@ -68,7 +68,7 @@ def log_inputs(client: Any, run_id: str, study: Study, data: Recordings) -> None
         source=json.dumps({"uri": path} if path else {"tags": {}}),
         profile=json.dumps(profile),
     )
-    context = InputTag("mlflow.data.context", "training")
+    context = InputTag("mlflow.data.context", use)
     client.log_inputs(run_id, [DatasetInput(dataset, [context])])
 
 

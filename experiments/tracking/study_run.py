@@ -31,7 +31,7 @@ class StudyRun:
         self._study, self._uri = study, store_uri(uri)
         self._data: Recordings | None = None
         self._started = int(time.time() * 1000)
-        self._id = ""
+        self._id, self._use = "", "training"
         self._life: SignOfLife | None = None
         self._closed = False
 
@@ -44,7 +44,7 @@ class StudyRun:
 
     def log_folder(self, data: Recordings, results: Results) -> str | None:
         """Log a result that trained no predictor: a validation, or a norm."""
-        self._data = data
+        self._data, self._use = data, results.run["kind"]
         return self.finish(None, results)
 
     def finish(self, outcome: Outcome | None, results: Results) -> str | None:
@@ -90,7 +90,7 @@ class StudyRun:
             )
             self._life = SignOfLife(self._uri, self._id)
         if self._data is not None and not client.get_run(self._id).inputs.dataset_inputs:
-            mlflow_runs.log_inputs(client, self._id, self._study, self._data)
+            mlflow_runs.log_inputs(client, self._id, self._study, self._data, self._use)
 
     def _close(self, status: str, note: str, error: Exception | None = None) -> None:
         notes = [note]
