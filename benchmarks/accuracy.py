@@ -1,8 +1,8 @@
 """A fixed suite of tasks, for every pipeline and `auto` beside four peers.
 
-Run: python benchmarks/accuracy.py [first seed, 100] [jobs, 1] [ours or peers, both]
+Run: python benchmarks/accuracy.py [first seed, 200] [jobs, 1] [ours or peers, both]
 
-Every task has five folds by subject. Seeds from 0 were used in design, so figures come from 100 on.
+Every task has five folds by subject. Seeds below 200 were seen in design, and give no figure.
 `second-cohort.csv` has one class, and so no task.
 """
 
@@ -143,7 +143,7 @@ def one(task, seed, sides):
     return row
 
 
-def main(first_seed=100, n_jobs=1, side=None):
+def main(first_seed=200, n_jobs=1, side=None):
     sides = [each for each in (ours, peers) if side in (None, each.__name__)]
     runs = [(task, int(first_seed) + n) for task, (_, count) in TASKS.items() for n in range(count)]
     rows = Parallel(int(n_jobs))(delayed(one)(*run, sides) for run in runs)

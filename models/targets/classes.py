@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+from scipy import special
 
 from skabr.models.columns import as_text, column_named, units_of
 from skabr.models.estimators.base import ABSENT, separation
@@ -20,6 +21,7 @@ from skabr.models.targets.class_scores import (
     class_offsets,
     class_scores,
     fit_sharpness,
+    mean_auc,
     merit,
     rates,
     with_limits,
@@ -97,10 +99,16 @@ class Classes(Target):
         return self.originals if named or reordered else None
 
     def blend(self, held_out: Floats, values: Ints) -> tuple[Floats, Floats]:
-        # Normal scores that lead by d SDs are log odds when multiplied by d / SD.
-        lead, spread = separation(held_out, values)
-        shares = shares_of(lead**2)
-        return shares, shares * lead / spread
+        n, centred = values.shape[-1], held_out - held_out.mean(axis=-1, keepdims=True)
+        # By how many SDs normal scores with this AUC would lead; ranks ignore a few wild scores.
+        lead = (
+            np.sqrt(2) * special.ndtri(np.clip(mean_auc(centred, values), 0.5, 1 - 0.5 / n)) + 1e-3
+        )
+        best = lead.max(axis=0)
+        # A pipeline that is clearly worse than the best drops out.
+        shares = shares_of(lead**2 * np.exp(-((best - lead) ** 2) * n / (16 + 2 * best**2)))
+        # Such scores are log odds when multiplied by their lead over their SD.
+        return shares, shares * lead / separation(held_out, values)[1]
 
     def calibration(self, held_out: Any, values: Ints, units: Ints) -> float:
         return 1.0 if held_out is None else fit_sharpness(held_out, values, units)
