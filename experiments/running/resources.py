@@ -5,6 +5,7 @@ import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -28,9 +29,28 @@ def local_resources(n_jobs: int, *, keep_cache: bool) -> Iterator[None]:
         if not keep_cache:  # workers still need a place to share the features that tuning tries
             folder = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
         stack.enter_context(threadpool_limits(1))
-        stack.enter_context(joblib.parallel_config("loky", inner_max_num_threads=1))
+        # Calls that differ in these settings would each start the workers anew.
+        stack.enter_context(
+            joblib.parallel_config("loky", inner_max_num_threads=1, max_nbytes=None)
+        )
         stack.enter_context(cached_features(Path(folder) / "work", n_jobs=n_jobs))
         yield
+
+
+@contextmanager
+def workers_starting(n_jobs: int) -> Iterator[None]:
+    """Have the workers import what they need, while this process does something else."""
+    n_workers = joblib.effective_n_jobs(n_jobs)
+    pool = joblib.Parallel(n_jobs, return_as="generator", batch_size=1)
+    started = pool(joblib.delayed(_import_engine)() for _ in range(n_workers))
+    try:
+        yield
+    finally:
+        list(started)
+
+
+def _import_engine() -> None:
+    import_module("skabr.experiments.report.render")
 
 
 def connect(address: str) -> Any:

@@ -20,7 +20,7 @@ from skabr.experiments.results.writing import write_outcome
 from skabr.experiments.running.prediction import Plans, classify
 from skabr.experiments.running.preparation import ANALYSES, prepare, with_target
 from skabr.experiments.running.remembering import remember_study
-from skabr.experiments.running.resources import connect, local_resources
+from skabr.experiments.running.resources import connect, local_resources, workers_starting
 from skabr.experiments.study.dataset import study_cohort
 from skabr.experiments.study.recipe import Recipe
 from skabr.experiments.study.settings import Study
@@ -114,7 +114,8 @@ def conduct(
             raise InputError(f"Study '{study.name}' on {source}: {error}") from error
         outcome.selection = with_target(selection, responses, outcome)
         if begin is not None:
-            begin(outcome)
+            with workers_starting(1 if scheduler else study.jobs):
+                begin(outcome)
         _compute(recipe, outcome, plans, scheduler, progress)
     outcome.warnings += dict.fromkeys(heard)
     return outcome
