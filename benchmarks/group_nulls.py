@@ -31,6 +31,7 @@ SETTINGS = {
     "analyses.recurrence.permutations": 99,
     "importance": False,
     "time_course": False,
+    "learning_curve": False,
     "jobs": 1,
 }
 POWER = {"only": ["linear", "nonlinear", "auto"], "analyses": {}, "prestimulus": False}

@@ -1,5 +1,5 @@
 version: 2
 name: classify
-description: Can the classes be told apart, and by which kind of feature?
+description: What do the responses tell of the target, and by which kind of feature?
 # All else is the default: every named pipeline, five folds repeated three times, and
 # 200 permutations. A run's config.yaml spells each setting out.

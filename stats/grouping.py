@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from skabr.stats.cells import Cells, Floats
 from skabr.stats.groups import sound_tests, with_fdr
 from skabr.stats.table import tidy_tests
+from skabr.stats.trends import trend_tests
 
 Test = Callable[[Cells], pd.DataFrame]
 _BESIDE_NOISE = ["effect_size", "ci_low", "ci_high", "p_value", "p_corrected"]
@@ -72,8 +73,23 @@ class Grouping:
             unadjusted = plain(Cells.of(features, self.labels, self.units))
             tests = tests.join(unadjusted[["effect_size", "p_value"]].add_prefix("unadjusted_"))
         if self.noise is not None:
-            noise = pd.DataFrame({"noise": np.log(self.noise)})
-            both = pd.concat([self.confounds.reset_index(drop=True), noise], axis=1)
-            beside = test(Cells.of(features, self.labels, self.units, both))
+            beside = test(Cells.of(features, self.labels, self.units, self._with_noise()))
             tests = tests.join(beside[_BESIDE_NOISE].add_prefix("noise_adjusted_"))
         return tidy_tests([tests])
+
+    def trends(self, features: pd.DataFrame, values: Floats) -> pd.DataFrame:
+        """As `tests`, for whether each feature rises or falls with a number."""
+        if features.shape[1] == 0:
+            return tidy_tests()
+        tests = trend_tests(features, values, self.units, self.confounds)
+        if self.confounds.size:
+            unadjusted = trend_tests(features, values, self.units, pd.DataFrame())
+            tests = tests.join(unadjusted[["effect_size", "p_value"]].add_prefix("unadjusted_"))
+        if self.noise is not None:
+            beside = trend_tests(features, values, self.units, self._with_noise())
+            tests = tests.join(beside[_BESIDE_NOISE].add_prefix("noise_adjusted_"))
+        return tidy_tests([tests])
+
+    def _with_noise(self) -> pd.DataFrame:
+        noise = pd.DataFrame({"noise": np.log(np.asarray(self.noise))})
+        return pd.concat([self.confounds.reset_index(drop=True), noise], axis=1)

@@ -36,7 +36,9 @@ def trend_tests(
             found[:, alike] = _correlations(ranks / len(ranks), nuisance[rows], pairs[0, rows])
     rho, t, df, n_subjects = found
     z = np.arctanh(np.clip(rho, -1 + 1e-12, 1 - 1e-12))
-    half = stats.t.ppf(0.975, df) * np.where(np.abs(t) > 1e-6, ratio(z, t), df**-0.5)
+    half = stats.t.ppf(0.975, df) * np.where(
+        np.abs(t) > 1e-6, ratio(np.abs(z), np.abs(t)), df**-0.5
+    )
     adjusted_for = ", ".join(map(str, confounds.columns))
     columns = {
         "feature": features.columns,

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 _ROWS_SHOWN = 20
 _FEATURES_SHOWN = 3
+_FEW_UNDEFINED = r"^\d\d? of \d{3,} features undefined$"
 _REMARKS = ("unlike_training", "missing_inputs", "in_training")
 
 
@@ -99,7 +100,9 @@ def _print_findings(found: "Applied", most: int) -> None:
 
     print(about_model(found.model), *found.read_as, sep="\n")
     predictions = found.predictions
-    shown = predictions.drop(columns=[name for name in _REMARKS if not predictions[name].any()])
+    # Most responses lack a few features; the CSV file counts them.
+    shown = predictions.replace({"missing_inputs": {_FEW_UNDEFINED: ""}}, regex=True)
+    shown = shown.drop(columns=[name for name in _REMARKS if not shown[name].any()])
     print_table(shown.head(most).rename(columns=lambda name: name.replace("probability_", "P ")))
     if not found.model._is_format_1:
         _print_flags(found.z_scores, found.model.groups, most)

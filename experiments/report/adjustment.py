@@ -8,6 +8,7 @@ from skabr.stats.cells import ALPHA
 
 def adjustment_text(tests: pd.DataFrame, noun: str) -> str:
     """What the tests allow for, and how many of their findings survive adjusting for noise."""
+    verb = "hold" if (tests["test"] == "trend on ranks").any() else "differ"
     sentences, passed = [], tests[tests["p_corrected"] < ALPHA]
     if names := next((each for each in tests["adjusted_for"] if each), ""):
         if tests["p_value"].isna().all() and tests["unadjusted_p_value"].notna().any():
@@ -25,7 +26,7 @@ def adjustment_text(tests: pd.DataFrame, noun: str) -> str:
         else:
             sentences.append(
                 f"Adjusted for noise, {kept or 'none'} of these {len(passed)} {noun}s still "
-                f"{'differs' if kept < 2 else 'differ'}."
+                f"{verb}{'s' * (kept < 2)}."
             )
     return " ".join(sentences)
 

@@ -70,6 +70,11 @@ def _chance(top: Any, target: Target) -> str:
     if top.p_corrected < ALPHA:
         beyond = f", and beyond what {top.p_given} would give" if adjusted else ""
         weak = " The interval still includes chance, so the evidence is weak." if covers else ""
+        if not target.classes and top.mae >= top.baseline_mae:
+            return (
+                f"This beats shuffled values ({test}) but not the training mean, so it is of no "
+                "use."
+            )
         return f"This is {better} chance{beyond} ({test}).{weak}"
     rival = f"what {top.p_given} would give" if adjusted else "chance"
     sameness = "the classes alike" if target.classes else "that there is no relation"

@@ -74,8 +74,8 @@ _STEPS = {
     "DFA": "detrended fluctuation analysis",
     "MFDFA": "multifractal detrended fluctuation analysis (Kantelhardt et al., 2002)",
     "DelayAndSize": "delay and size against the training average, by a matched filter",
-    "ridge": "ridge regression, its penalty chosen by leaving out each training subject",
-    "kernel": "kernel ridge regression, its penalty chosen by leaving out each training subject",
+    "ridge": "ridge regression (its penalty chosen by leaving out each training subject)",
+    "kernel": "kernel ridge regression (its penalty chosen by leaving out each training subject)",
     "ResponsePresence": "the presence of a response and its signal-to-noise ratio",
     "lda": "linear discriminant analysis with shrinkage (Ledoit and Wolf, 2004)",
     "logistic": "logistic regression",
@@ -96,8 +96,8 @@ _AUTO = {
     (
         "blend",
         False,
-    ): "calibrated scores were averaged, each weighted by the square of its separation of the "
-    "classes, over",
+    ): "calibrated scores were averaged, with weights that grow with the AUC and fade for a "
+    "clearly worse pipeline, over",
     (
         "blend",
         True,
@@ -196,13 +196,10 @@ def _group_tests(outcome: Outcome) -> str:
             "analysis of covariance with robust errors (Bell and McCaffrey, 2002), wherever the "
             "design did not hold them constant."
         )
-    if outcome.noise_source and study.numeric:
+    if outcome.noise_source:
+        groups = "thirds of the target" if study.numeric else "the classes"
         sentences.append(
-            f"Noise, taken as {outcome.noise_source}, was compared between thirds of the target."
-        )
-    elif outcome.noise_source:
-        sentences.append(
-            f"Noise, taken as {outcome.noise_source}, was compared between the classes, and the "
+            f"Noise, taken as {outcome.noise_source}, was compared between {groups}, and the "
             "group tests were repeated with its logarithm as a covariate."
         )
     else:
@@ -263,6 +260,12 @@ def _spelt(estimator: Any) -> str:
 
 def _step(spelling: Mapping[str, Any]) -> str:
     ((name, params),) = spelling.items()
+    if name == "template":
+        shape_only, params = (
+            params.get("shape_only"),
+            {k: x for k, x in params.items() if k != "shape_only"},
+        )
+        return _STEPS[name] + _settings(params) + ", joined with delay and size," * (not shape_only)
     return _STEPS.get(name, name) + _settings(params)
 
 

@@ -33,8 +33,6 @@ from skabr.recordings.wording import nearest
 from skabr.stats.comparison import compare_scores
 from skabr.stats.grouping import Grouping
 from skabr.stats.permutation import Ints, class_groups
-from skabr.stats.table import tidy_tests
-from skabr.stats.trends import trend_tests
 
 
 @dataclass(frozen=True)
@@ -172,12 +170,7 @@ def classify(
         between_groups = scores.loc[[headline(scores).name]].reset_index(drop=True)
         between_groups.insert(0, "groups", " against ".join(plans.between_groups.target.classes))
     table = features.droplevel("family", axis=1)
-    if study.numeric:
-        tests = tidy_tests(
-            [trend_tests(table, main.target.values, grouping.units, grouping.confounds)]
-        )
-    else:
-        tests = grouping.tests(table)
+    tests = grouping.trends(table, main.target.values) if study.numeric else grouping.tests(table)
     return Classification(
         evaluation,
         _comparisons(evaluation, main, study),

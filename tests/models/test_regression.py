@@ -100,6 +100,8 @@ def test_trends_are_spearmans_and_allow_for_subjects_and_confounds():
     values, features = rng.normal(size=24), pd.DataFrame(rng.normal(size=(24, 1000)))
     tests = trend_tests(features, values, np.arange(24), none)
     assert tests["effect_size"][0] == pytest.approx(stats.spearmanr(values, features[0])[0])
+    assert (tests["ci_low"] < tests["effect_size"]).all()
+    assert ((tests["ci_low"] * tests["ci_high"] > 0) == (tests["p_value"] < 0.05)).all()
     copies = trend_tests(
         features.loc[features.index.repeat(3)].reset_index(drop=True),
         values.repeat(3) + np.tile([0, 0.01, 0.02], 24),
