@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from timing import rate
 
 from skabr.features import cached_features
-from skabr.models import evaluate, named_pipeline
+from skabr.models import TemplateClassifier, evaluate, named_pipeline
 from skabr.recordings import DataWarning, Recordings, simulate
 from skabr.stats import compare_scores
 
@@ -42,7 +42,7 @@ def null_study(design, seed):
     cohort, target = DESIGNS[design]
     data = simulate(cohort, effect=0, sfreq=SFREQ, seed=seed)
     pipelines = {name: named_pipeline(name) for name in ("linear", "nonlinear", "combined")}
-    found = evaluate(pipelines, data, target, permutations=PERMUTATIONS, auto=True, seed=seed)
+    found = evaluate(pipelines, data, target, permutations=PERMUTATIONS, auto="choose", seed=seed)
     scores, differences = found.scores.set_index("pipeline"), compared(found, data, target, PAIRS)
     covered = (scores["ci_low"] <= scores["chance"]) & (scores["chance"] <= scores["ci_high"])
     return {
@@ -59,7 +59,8 @@ def effect_study(design, seed, fresh):
     """The truth is the accuracy, on fresh people, of the model trained on the whole cohort."""
     cohort, target = DESIGNS[design]
     data = simulate(cohort, sfreq=SFREQ, n_sweeps=SWEEPS[design], seed=seed)
-    pipelines = {name: named_pipeline(name) for name in ("waveform", "template")}
+    shapes = named_pipeline("template", classifier=TemplateClassifier(shape_only=True))
+    pipelines = {"waveform": named_pipeline("waveform"), "template": shapes}
     found = evaluate(pipelines, data, target, permutations=0, seed=seed)
     truth = {
         name: balanced_accuracy_score(

@@ -1,5 +1,6 @@
 """What an earlier release stored, from simulated data, must open. Never write these files anew."""
 
+import lzma
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from skabr.models import load_model
 from skabr.recordings import read
 
 V1 = Path(__file__).parent / "stored" / "v1"
+V2 = V1.with_name("v2")
 MODELS = {
     "combined": "result/model.skops",
     "template": "template.skops",
@@ -39,3 +41,35 @@ def test_a_model_predicts_as_it_did(name):
 def test_a_study_still_runs(tmp_path):
     results = run_study(V1 / "result" / "config.yaml", out=tmp_path / "r", track=False)
     assert results.scores["splits"].equals(load_results(V1 / "result").scores["splits"])
+
+
+def test_an_mlflow_store_keeps_its_runs_and_takes_new_ones(tmp_path, no_figures):
+    from mlflow import MlflowClient
+
+    (tmp_path / "mlflow.db").write_bytes(lzma.decompress((V1 / "mlflow-store.xz").read_bytes()))
+    new = run_study(V1 / "result" / "config.yaml").mlflow_run_id
+    client = MlflowClient(f"sqlite:///{tmp_path / 'mlflow.db'}")
+    experiment = client.get_run(new).info.experiment_id
+    (old,) = client.search_runs(
+        [experiment],
+        f"metrics.n_subjects = 8 and run_id != '{new}' and tags.`skabr.format_version` = '1' and "
+        "metrics.`combined.balanced_accuracy` >= 0",
+    )
+    assert old.data.params["target"] == "group"
+
+
+@pytest.mark.filterwarnings("ignore:Rows ", "ignore:.* was saved with scikit-learn")
+@pytest.mark.parametrize(
+    ("name", "column"), [("blend", "probability_PDS"), ("severity", "predicted")]
+)
+def test_a_model_of_version_2_predicts_as_it_did(name, column):
+    model, new = load_model(V2 / f"{name}.skops"), read(V1 / "new.csv")
+    expected = pd.read_csv(V2 / "expected.csv")[name]
+    np.testing.assert_allclose(model.predict(new)[column], expected, atol=1e-3)
+    assert not model.in_training(new).any()
+
+
+def test_a_study_of_version_2_repeats(no_figures):
+    results = run_study(V2 / "config.yaml", track=False)
+    expected = pd.read_csv(V2 / "scores.csv")
+    np.testing.assert_allclose(results.scores["brier"], expected["brier"], atol=1e-3)

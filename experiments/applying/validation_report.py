@@ -358,7 +358,7 @@ def _methods(found: Validation, config: dict[str, Any]) -> str:
         f"({listed(found.left_out['reason'].unique())})." * bool(len(found.left_out)),
         "Subjects who shared a name with a training subject were declared to be other people."
         * any(check.kind == "overlap" and check.result == "noted" for check in found.checks),
-        f"Intervals of shares and of the AUC are Wilson intervals whose variance came from "
+        f"Intervals of shares and of the AUC are score intervals whose variance came from "
         f"resampling {unit}; as the model was frozen, it was not doubled."
         if model.classes
         else f"Intervals are t intervals from resampling {unit}.",
