@@ -1,6 +1,6 @@
 """How late and how large a whole response is, against the average of the training responses."""
 
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -58,8 +58,18 @@ class DelayAndSize(FeatureTransformer):
     def _fit_transform(self, values: Floats, y: Any = None, groups: Any = None) -> Floats:
         return self._learn(values)[0]
 
-    def _learn(self, values: Floats) -> tuple[Floats, Spectra]:
-        """The features of the training rows, and how their weighted spectra differ once aligned."""
+    def _on_fold(
+        self, train: Floats, test: Floats, memo: dict[Any, Any]
+    ) -> tuple[Self, Floats, Floats, Floats]:
+        """A fitted step, its `_learn` and the features of ``test``. ``memo`` belongs to these rows,
+        so that the template classifier need not do it all again."""
+        key = (type(self), self.max_lag_ms, self.high_hz)
+        if key not in memo:
+            memo[key] = (self, *self._learn(train), self._transform(test))
+        return cast(tuple[Self, Floats, Floats, Floats], memo[key])
+
+    def _learn(self, values: Floats) -> tuple[Floats, Floats]:
+        """The features of the training rows, and the inner products of their aligned shapes."""
         require_number(self, "max_lag_ms", at_least=0, at_most=50)
         require_number(self, "high_hz", above=0)
         require_samples(self, self.axis_.n_samples, 8, "an average")
@@ -71,9 +81,8 @@ class DelayAndSize(FeatureTransformer):
         self.average_, self.weights_ = average.view(np.float64), precision * kept
         self.bands_ = equal_bands(average, self.weights_)
         others = (n * average - aligned) / (n - 1) if n > 1 else aligned
-        return self._features(values, spectra, others), (aligned - average) * (
-            np.sqrt(precision) * kept
-        )
+        shapes = ((aligned - average) * (np.sqrt(precision) * kept)).view(np.float64)
+        return self._features(values, spectra, others), shapes @ shapes.T
 
     def _grid(self) -> Grid:
         return grid_of(self.axis_, self.max_lag_ms, self.high_hz)

@@ -59,8 +59,9 @@ def grid_of(axis: Axis, max_lag_ms: float, high_hz: float) -> Grid:
 def unit_spectra(values: Floats, grid: Grid) -> Spectra:
     centred = values - values.mean(axis=1, keepdims=True)
     spectra = fft.rfft(centred, grid.n_fft)[:, 1 : len(grid.frequencies) + 1]
-    size = np.sqrt(_power(spectra).sum(axis=1, keepdims=True))
-    return spectra / np.where(size > 0, size, 1)
+    parts = spectra.view(np.float64)
+    size = np.sqrt(np.einsum("rf,rf->r", parts, parts))[:, None]
+    return np.asarray((parts * (1 / np.where(size > 0, size, 1))).view(np.complex128))
 
 
 def learn_templates(

@@ -139,9 +139,9 @@ class Plain(Procedure):
         given = self.node.output(fold, labelings[0])
         rows, subjects = (given.train, given.test, given.axis), fold.subjects[fold.train]
         if self._batch is not None:
-            scores = self._batch(
-                twin(self.classifier), *rows, labelings, fold.target.n_outputs, subjects
-            )
+            classifier = twin(self.classifier)
+            classifier._memo = self.node.memo(fold)
+            scores = self._batch(classifier, *rows, labelings, fold.target.n_outputs, subjects)
             if scores is not None:
                 return scores
         return np.array([self.fitted(fold, given, labels)(given.test) for labels in labelings])

@@ -21,6 +21,7 @@ from sklearn.pipeline import FeatureUnion, Pipeline, make_pipeline
 from sklearn.preprocessing import MinMaxScaler, RobustScaler, StandardScaler
 
 from skabr.features.base import Step, WaveformTransformer
+from skabr.features.delay_and_size import DelayAndSize
 from skabr.models.engine.fold import Fold
 from skabr.models.estimators.covariates import Columns, Covariates, WithoutColumns, pick_columns
 from skabr.models.estimators.deconfound import Deconfound
@@ -56,6 +57,10 @@ class Node:
         if self.key not in fold.memo:
             fold.memo[self.key] = self._compute(fold, labels)
         return fold.memo[self.key]
+
+    def memo(self, fold: Fold) -> dict[Any, Any]:
+        """Where steps that read this output can share their work on it."""
+        return {} if self.uses_labels else fold.memo.setdefault((self.key, "memo"), {})
 
     def _compute(self, fold: Fold, labels: Ints) -> Output:
         raise NotImplementedError
@@ -104,6 +109,10 @@ class Learnt(Node):
             step, features = fold.memo[self.key, "shuffles"]
             train, test = features(labels)
             return Output(train, test, None, twin(step), (given,))
+        if type(step) is DelayAndSize and given.axis is not None:
+            step.axis_ = given.axis
+            step, train, _, test = step._on_fold(given.train, given.test, self.parent.memo(fold))
+            return Output(train, test, None, step, (given,))
         if hasattr(step, "_fit_transform"):  # it treats training rows differently
             step.axis_ = given.axis
             train = step._fit_transform(given.train, labels, fold.subjects[fold.train])

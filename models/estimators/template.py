@@ -99,7 +99,10 @@ class TemplateClassifier(ScoreClassifier):
         self.weights_, self.counts_, self.lags_ms_ = found[1:]
         self.n_fft_, self.frequencies_ = grid.n_fft, grid.frequencies
         if not self.shape_only:
-            traits, gains = self._weigh(values, axis, labels[None], len(self.classes_))
+            self.timing_ = self._timing(axis)
+            traits, gains = self._weigh(
+                *self.timing_._learn(values), labels[None], len(self.classes_)
+            )
             self.gains_, self.lda_ = gains[:, 0], ShrinkageLDA().fit(traits, labels)
         return self
 
@@ -135,27 +138,31 @@ class TemplateClassifier(ScoreClassifier):
             [match(new, self._learn(known, y, n_classes, grid), grid) for y in parts if len(y)]
         )
         if not self.shape_only:
-            traits, gains = self._weigh(train, axis, labelings, n_classes)
-            more = ShrinkageLDA()._batch_scores(
-                traits, self._traits(test), None, labelings, n_classes
+            _, traits, shapes, tested = self._timing(axis)._on_fold(
+                train, test, vars(self).get("_memo", {})
             )
+            traits, gains = self._weigh(traits, shapes, labelings, n_classes)
+            tested = self.scaler_._transform_checked(tested)
+            more = ShrinkageLDA()._batch_scores(traits, tested, None, labelings, n_classes)
             scores = gains[0, :, None, None] * scores + gains[1, :, None, None] * more
         present = (labelings[..., None] == np.arange(n_classes)).any(axis=1, keepdims=True)
         return np.where(present, scores, ABSENT)
 
+    def _timing(self, axis: Any) -> DelayAndSize:
+        timing = DelayAndSize(max(self.max_lag_ms, DelayAndSize().max_lag_ms), self.high_hz)
+        timing.axis_ = axis
+        return timing
+
     def _weigh(
-        self, values: Floats, axis: Any, labelings: Ints, n_classes: int
+        self, traits: Floats, shapes: Floats, labelings: Ints, n_classes: int
     ) -> tuple[Floats, Floats]:
         """The scaled delay and size of the training rows; and for each set of labels, the factors
         of the scores by shape and by those."""
-        self.timing_ = DelayAndSize(max(self.max_lag_ms, DelayAndSize().max_lag_ms), self.high_hz)
-        self.timing_.axis_ = axis
-        traits, shapes = self.timing_._learn(values)
         self.scaler_ = Standardize()._fit_checked(traits, None, None)
-        traits, flat = self.scaler_._transform_checked(traits), shapes.view(np.float64)
+        traits = self.scaler_._transform_checked(traits)
         member = (labelings[:, None] == np.arange(n_classes)[:, None]).astype(float)
         fitted = ShrinkageLDA()._batch_scores(traits, traits, None, labelings, n_classes)
-        scores = [left_out_scores(each @ each.T, member) for each in (flat, traits)]
+        scores = [left_out_scores(gram, member) for gram in (shapes, traits @ traits.T)]
         lead, spread = separation(np.array([*scores, fitted]), labelings)
         shares = lead[:2] ** 2 / np.linalg.norm(lead[:2] ** 2, axis=0)
         return traits, shares * np.array([_DENOISING / spread[0], 1 / spread[2]])
