@@ -56,7 +56,9 @@ def class_log_odds(
         return np.zeros((len(labels), labels.max() + 1))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        model = LogisticRegression(C=_INVERSE_PENALTY, max_iter=500).fit(design, labels)
+        # The same as a weaker penalty, whose parameter differs between versions of scikit-learn.
+        design = design * np.sqrt(_INVERSE_PENALTY)
+        model = LogisticRegression(max_iter=500).fit(design, labels)
     scores = model.decision_function(design)
     return np.column_stack([0 * scores, scores]) if scores.ndim == 1 else scores
 

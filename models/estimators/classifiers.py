@@ -1,6 +1,7 @@
 """The classifiers and regressors that a study can name. Classes get equal weight."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -110,6 +111,15 @@ def _made(noun: str, known: Mapping[str, Any], name: str, params: Mapping[str, A
     if name not in known:
         raise InputError(f"There is no {noun} {name!r}. Choose from {', '.join(known)}.")
     kind, defaults = known[name]
+    # scikit-learn 1.10 replaced C by its inverse, and stored studies must go on running.
+    if (
+        name == "logistic"
+        and isinstance(cost := params.get("C"), Real)
+        and "alpha" in kind().get_params()
+    ):
+        params = {key: each for key, each in params.items() if key != "C"} | {
+            "alpha": 1 / cost if cost else -1
+        }
     try:
         estimator = kind(**defaults).set_params(**params)
         if hasattr(estimator, "_parameter_constraints"):

@@ -35,7 +35,13 @@ def batch_solver(estimator: Any) -> Callable[..., Any] | None:
         return None
     usual, free = kind().get_params(), ("C", "class_weight", "random_state", *free)
     changed = [key for key, value in estimator.get_params().items() if value != usual[key]]
-    return solver if set(changed) <= set(free) and 0 < estimator.C < 1e4 else None
+    return solver if set(changed) <= set(free) and 0 < _cost(estimator) < 1e4 else None
+
+
+def _cost(estimator: Any) -> float:
+    """``C``, which logistic regression has as 1 / ``alpha`` from scikit-learn 1.10."""
+    given = getattr(estimator, "C", "deprecated")
+    return float(1 / (estimator.alpha or 1e-300) if isinstance(given, str) else given)
 
 
 def _class_weights(estimator: Any, member: Floats) -> Floats:
@@ -67,7 +73,7 @@ def _logistic(
     rows = train - centre
     # The scores sum to zero. With two classes scikit-learn penalises their difference.
     basis = linalg.helmert(n_classes)
-    scale = model.C * (0.5 if n_classes == 2 else 1.0)
+    scale = _cost(model) * (0.5 if n_classes == 2 else 1.0)
     gram, across = scale * rows @ rows.T, scale * (test - centre) @ rows.T
     weights = member @ _class_weights(model, member)[..., None]
     step = max(1, _MOST_CELLS // size**2)
@@ -185,6 +191,6 @@ def _svm(
 
 
 _SOLVERS: dict[type, tuple[Any, tuple[str, ...]]] = {
-    LogisticRegression: (_logistic, ("max_iter",)),
+    LogisticRegression: (_logistic, ("max_iter", "alpha")),
     SVC: (_svm, ("kernel", "gamma", "break_ties")),
 }

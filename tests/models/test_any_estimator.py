@@ -145,9 +145,9 @@ def test_inner_splits_of_rows_are_allowed_only_where_a_row_is_a_subject():
 
 def test_a_model_too_large_for_the_inner_folds_is_scored_with_a_warning():
     with pytest.warns(DataWarning, match="not calibrated"):
-        agree(make_pipeline(PCA(12), PLAIN), BETWEEN)
-    with pytest.raises(InputError, match=r"Pipeline 'it' cannot be fitted: .*n_components"):
-        agree(make_pipeline(PCA(13), PLAIN), BETWEEN)
+        agree(KNeighborsClassifier(11), BETWEEN)
+    with pytest.raises(InputError, match=r"Pipeline 'it' cannot be fitted: .*n_neighbors"):
+        agree(KNeighborsClassifier(13), BETWEEN)
 
 
 SPLITTERS = [

@@ -139,7 +139,7 @@ def test_a_blend_uses_two_halves_of_the_evidence_and_ignores_noise():
     found = evaluate(pipelines, data, "label", permutations=0, auto=True)
     scores, shares = found.scores.set_index("pipeline"), found.choices.filter(like="share_").mean()
     assert scores["auc"].idxmax() == "auto"
-    assert shares["share_noise"] < 0.15 < min(shares["share_early"], shares["share_late"])
+    assert shares["share_noise"] < 0.03 < min(shares["share_early"], shares["share_late"])
 
 
 def delayed(delays_ms, gains, seed=0):
