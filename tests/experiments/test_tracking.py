@@ -196,7 +196,7 @@ def test_autolog_is_off_during_a_study_and_on_again_after_it():
         assert runs("Default") == []
         with mlflow.start_run(experiment_id="0"):
             LogisticRegression().fit([[0], [1]], [0, 1])
-        assert runs("Default")[0].data.params["C"] == "1.0"
+        assert runs("Default")[0].data.params["max_iter"] == "100"
     finally:
         mlflow.sklearn.autolog(disable=True)
 
