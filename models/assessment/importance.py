@@ -22,6 +22,7 @@ from skabr.models.engine.cross_validation import Plan
 from skabr.models.engine.fold import Fold
 from skabr.models.engine.parallel import Progress, silent
 from skabr.models.engine.step_graph import Output
+from skabr.models.estimators.inner_products import svm_with_donors
 from skabr.models.estimators.standardize_select import SelectBest, Standardize
 from skabr.recordings.axis import Floats
 from skabr.stats.intervals import OVERLAP_FACTOR
@@ -148,7 +149,17 @@ def _fold_drops(plan: Plan, item: tuple[str, tuple[int, int], dict[str, str]]) -
     if not groups:
         groups = {("family", "features", None, None, None): np.arange(offered.train.shape[1])}
     used = [place[columns][place[columns] >= 0] for columns in groups.values()]
-    replaced = (_by_weights if plain.is_linear else _by_rescoring)(score, given.test, donors, used)
+    ends = np.cumsum([0, *map(len, used)])
+    shape = (len(used), given.train.shape[1])
+    member = sparse.csr_array((np.ones(ends[-1]), np.concatenate(used), ends), shape)
+    rows = given.test, donors, member
+    replaced = svm_with_donors(plain.classifier, given.train, labels, target.n_outputs, *rows)
+    if replaced is None:
+        replaced = (
+            _by_weights(score, *rows)
+            if plain.is_linear
+            else _by_rescoring(score, given.test, donors, used)
+        )
     drops = quality(score(given.test)[None]) - quality(replaced).swapaxes(0, 1)
     drops[[not len(columns) for columns in used]] *= 0
     return {
@@ -180,18 +191,15 @@ def _by_rescoring(
 
 
 def _by_weights(
-    score: Callable[[Floats], Floats], test: Floats, donors: Floats, used: list[Ints]
+    score: Callable[[Floats], Floats], test: Floats, donors: Floats, member: Any
 ) -> Floats:
     """The same for a linear model, whose weights give the change for thousands of features."""
-    width, ends = test.shape[1], np.cumsum([0, *map(len, used)])
+    n_sets, width = member.shape
     units = (np.eye(min(256, width - first), width, first) for first in range(0, width, 256))
     weights = np.vstack([score(rows) for rows in units]) - score(np.zeros((1, width)))
-    member = sparse.csr_array(
-        (np.ones(ends[-1]), np.concatenate(used), ends), (len(used), len(weights))
-    )
     given, taken = (
         (member @ (rows.T[..., None] * weights[:, None]).reshape(len(weights), -1)).reshape(
-            len(used), len(rows), -1
+            n_sets, len(rows), -1
         )
         for rows in (donors, test)
     )

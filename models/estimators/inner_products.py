@@ -140,18 +140,63 @@ def _svm(
     member = _members(labelings, n_classes, train, test)
     if member is None or model.kernel not in ("linear", "rbf") or not model.break_ties:
         return None
-    rows = np.vstack([train, test])
-    gram = rows @ train.T
-    if model.kernel == "rbf":
-        named = {"scale": 1 / (train.shape[1] * train.var() or 1), "auto": 1 / train.shape[1]}
-        lengths = (rows**2).sum(axis=1)
-        gram = np.exp(
-            named.get(model.gamma, model.gamma)
-            * (2 * gram - lengths[:, None] - lengths[: len(train)])
-        )
-    known, across = gram[: len(train)], gram[len(train) :]
+    known, across = (_kernel(model, train, _sums(model, rows, train)) for rows in (train, test))
+    return _svm_scores(model, known, across, member)
+
+
+def svm_with_donors(
+    model: Any,
+    train: Floats,
+    labels: Ints,
+    n_classes: int,
+    test: Floats,
+    donors: Floats,
+    member: Any,
+) -> Floats | None:
+    """An SVM's scores of ``test`` with each set of columns (a row of ``member``) from each donor.
+
+    Both kernels are functions of a sum over the columns, so only the replaced terms are redone.
+    """
+    if (
+        batch_solver(model) is not _svm
+        or _svm(model, train, test, None, labels[None], n_classes, None) is None
+    ):
+        return None
+
+    def parts(rows: Floats) -> Floats:
+        terms = (row * train if model.kernel == "linear" else (row - train) ** 2 for row in rows)
+        return np.stack([member @ each.T for each in terms], axis=1)
+
+    known, classes = _kernel(model, train, _sums(model, train, train)), np.eye(n_classes)[labels]
+    left, given = _sums(model, test, train) - parts(test), parts(donors)
+    step, found = max(1, _MOST_CELLS // (len(donors) * left[0].size)), []
+    for first in range(0, len(left), step):
+        sums = left[first : first + step, None] + given[first : first + step, :, None]
+        across = _kernel(model, train, sums.reshape(-1, len(train)))
+        scores = cast(Floats, _svm_scores(model, known, across, classes[None]))
+        found.append(scores.reshape(*sums.shape[:3], n_classes))
+    return np.concatenate(found)
+
+
+def _sums(model: Any, rows: Floats, train: Floats) -> Floats:
+    """Inner products for the linear kernel, and squared distances for the Gaussian one."""
+    products = rows @ train.T
+    if model.kernel == "linear":
+        return products
+    return np.asarray((rows**2).sum(axis=1)[:, None] + (train**2).sum(axis=1) - 2 * products)
+
+
+def _kernel(model: Any, train: Floats, sums: Floats) -> Floats:
+    if model.kernel == "linear":
+        return sums
+    named = {"scale": 1 / (train.shape[1] * train.var() or 1), "auto": 1 / train.shape[1]}
+    return np.asarray(np.exp(-named.get(model.gamma, model.gamma) * sums))
+
+
+def _svm_scores(model: Any, known: Floats, across: Floats, member: Floats) -> Floats | None:
+    labelings, n_classes = member.argmax(axis=-1), member.shape[-1]
     pairs = np.array(list(itertools.combinations(range(n_classes), 2)))
-    duals, offsets = np.zeros((len(labelings), len(train), n_classes)), []
+    duals, offsets = np.zeros((len(labelings), len(known), n_classes)), []
     # The same solver as SVC's, without the checks that take ten times as long as it does.
     try:
         from sklearn.svm import _libsvm
