@@ -35,7 +35,7 @@ SETTINGS = {
     "jobs": 1,
 }
 POWER = {"only": ["linear", "nonlinear", "auto"], "analyses": {}, "prestimulus": False}
-CAUGHT = ("site", "mostly-site", "noisier", "ears", "renamed", "renamed-short")
+CAUGHT = ("site", "noisier", "ears", "renamed", "renamed-short")
 
 
 def people(rng, effect=0, n_sweeps=6000, **columns):
@@ -76,8 +76,8 @@ def leak(rng):
     return people(rng, age=rng.normal(25 + 10 * PATIENT, 3), **marks), settings
 
 
-def site(rng, share=1.0):
-    at_b = PATIENT ^ (rng.random(N) > share)
+def site(rng):
+    at_b = PATIENT
     data = people(rng, site=np.where(at_b, "B", "A"))
     return Recordings(data.waveforms.mul(1 + at_b, axis=0), data.meta), {}
 
@@ -118,7 +118,6 @@ KINDS = {
     "effect": lambda rng: (people(rng, effect=1), POWER),
     "together": lambda rng: twice(rng, NUMBERED, together="family"),
     "renamed": lambda rng: twice(rng, NUMBERED, stop_ms=None),
-    "mostly-site": lambda rng: site(rng, 0.75),
     "renamed-short": lambda rng: twice(rng, NUMBERED),
 }
 

@@ -54,6 +54,7 @@ def main():
         times = [extraction_seconds(step, waveforms, n_jobs) for n_jobs in (1, 2)]
         gain(f"{name} features of {len(waveforms)} simulated responses", *times)
     gain("classify on human-syllables", *(waited(*CLASSIFY, "--jobs", n) for n in (1, 2)))
+    print(f"the same with an SVM: {waited(*CLASSIFY, '--set', 'classifier=svm'):.1f} s")
     gain("demo", *(waited("demo", "--jobs", n) for n in (1, 2)))
 
 

@@ -33,7 +33,8 @@ def box_counts(rows: Floats, n_levels: int) -> Floats:
 
 def box_dimension(rows: Floats, n_levels: int) -> Floats:
     """The slope of log N on log 1/side, of shape (n_rows,)."""
-    return fit_line(np.arange(1.0, n_levels + 1), np.log2(box_counts(rows, n_levels))).slope
+    levels: Floats = np.arange(1, n_levels + 1).astype(np.float64)
+    return fit_line(levels, np.log2(box_counts(rows, n_levels))).slope
 
 
 def renyi_dimensions(rows: Floats, q: Floats, n_levels: int) -> Floats:
