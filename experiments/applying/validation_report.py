@@ -309,18 +309,12 @@ def _methods(found: Validation, config: dict[str, Any]) -> str:
             "Subjects who shared a name with a training subject were declared to be other people."
         )
     unit = f"sets of subjects with one '{study.together}'" if study.together else "subjects"
-    if found.target.is_number:
-        sentences.append(f"Intervals are t intervals from resampling {unit}.")
-    else:
+    sentences.append(found.target.words.frozen_intervals.format(unit=unit))
+    if found.target.classes and np.isfinite(row["calibration_slope"]):
         sentences.append(
-            "Intervals of shares and of the AUC are score intervals whose variance came from "
-            f"resampling {unit}; as the model was frozen, it was not doubled."
+            "The calibration slope is from a logistic regression on the log odds, with the classes "
+            "weighted equally."
         )
-        if np.isfinite(row["calibration_slope"]):
-            sentences.append(
-                "The calibration slope is from a logistic regression on the log odds, with the "
-                "classes weighted equally."
-            )
     if n := row["n_permutations"]:
         kept = f"the design and to {row['p_given']}" if row["p_given"] else "the design"
         sentences.append(

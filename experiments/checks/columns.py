@@ -30,7 +30,6 @@ from skabr.models.targets.classes import MIN_SUBJECTS_A_CLASS
 from skabr.recordings.wording import counted, listed
 from skabr.stats.association import design_parts
 from skabr.stats.cells import ALPHA
-from skabr.stats.confounds import share_explained
 from skabr.stats.formatting import p_text, percent
 from skabr.stats.permutation import codes_of
 
@@ -38,8 +37,6 @@ _MOST_CODES = 8
 _MOST_MISSING = 0.1
 _LARGEST_FAMILY = 0.25  # of the responses
 _LIKE_COUNTS = 1.1  # of sweeps, which changes the noise by under 5%
-# Covariates that explain more of the target than this leave adjustment to extrapolate.
-_MOST_EXPLAINED = {"classification": 0.65, "regression": 0.9}
 _METHOD = (
     "Every other column of the participant table was tested for an association with the target "
     "(in level, spread, category or missing values) by a permutation test."
@@ -170,10 +167,9 @@ def _with_overlap_judged(cohort: Cohort, found: list[Check]) -> list[Check]:
     if not adjusted:
         return found
     names = tuple(name for check in adjusted for name in check.columns)
-    is_number, units = study.kind.is_number, codes_of(cohort.units)
-    target = cohort.values if is_number else codes_of(cohort.values)
-    share = share_explained(cohort.meta[list(names)], target, units, numeric=is_number)
-    if share < _MOST_EXPLAINED[study.task]:
+    units = codes_of(cohort.units)
+    share = study.kind.share_explained(cohort.meta[list(names)], cohort.values, units)
+    if share < study.kind.most_explained:
         return found
     values = "; ".join(relation_text(cohort, cohort.meta[name]) for name in names)
     text = (

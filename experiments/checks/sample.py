@@ -12,7 +12,6 @@ from skabr.models.columns import as_text
 from skabr.recordings.wording import counted, listed
 from skabr.stats.fair_cells import equal_runs
 
-_FEW = 10
 _SKEWED = 1.5
 
 
@@ -20,10 +19,10 @@ def check_sizes(cohort: Cohort) -> Iterator[Check]:
     if cohort.purpose == "norm" or not cohort.study.target:
         return
     sizes = pd.Series(cohort.subjects).groupby(cohort.labels).nunique()
-    who, size, few = f"The group '{sizes.idxmin()}'", int(sizes.min()), _FEW
+    who, size = f"The group '{sizes.idxmin()}'", int(sizes.min())
     if cohort.study.kind.is_number:
-        who, size, few = "The cohort", len(set(cohort.subjects)), 2 * _FEW
-    if size < few:
+        who, size = "The cohort", len(set(cohort.subjects))
+    if size < cohort.study.kind.few_participants:
         text = (
             f"{who} has only {counted(size, 'participant')}, so every figure is very uncertain, "
             "and a real difference can be missed."

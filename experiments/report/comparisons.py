@@ -47,7 +47,7 @@ def _contest(found: Classification) -> str:
     text = f"{subject} {verdict or 'did not clearly differ from'} {second}: {_evidence(row, found)}"
     if "margin" in primary and row.better != row.first:
         shown = "is" if row.no_worse else "is not shown to be"
-        margin = f"{row.margin:g}" if found.target.is_number else f"{100 * row.margin:g} points"
+        margin = found.target.shown_margin(row.margin)
         text += f" The first {shown} no worse than the second by {margin}."
     return text
 
@@ -65,10 +65,10 @@ def _evidence(row: Any, found: Classification) -> str:
     interval, test = ci_text(row.ci_low, row.ci_high, target.shown_gap), p_text(row.p_corrected)
     if row.p_corrected > row.p_value:
         test = f"corrected {test}"
-    if target.is_number:
-        return f"{_scores(row, found)} (gain: {interval}; {test})."
-    text = f"{_scores(row, found)} (difference: {interval} points; test of Brier scores: {test})."
-    if row.better and row.ci_low <= 0 <= row.ci_high:
+    text = (
+        f"{_scores(row, found)} ({target.words.difference.format(interval=interval, test=test)})."
+    )
+    if "brier_gain" in found.comparisons and row.better and row.ci_low <= 0 <= row.ci_high:
         text += " The test uses the predicted probabilities, and sees more than accuracy does."
     return text
 

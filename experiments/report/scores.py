@@ -286,7 +286,7 @@ def _sites(outcome: Outcome, found: Classification) -> Parts:
         parts = own["true"].to_numpy() if target.classes else [target.title] * len(own)
         means = scores.groupby(pd.Series(parts)).mean()
         table.append({name: site, "subjects": own["subject"].nunique(), **means})
-    what = "share of each class that is right" if target.classes else "error"
+    what = target.words.of_each_part
     caption = (
         f"The {what} for each {name}, from a model that had seen none of it. The study's interval "
         f"takes these {len(table)} as given, and says little of how another {name} would fare."

@@ -106,7 +106,7 @@ def _tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
     meta, study, tests = outcome.modelled.meta, outcome.study, outcome.tests
     rows = pd.DataFrame({"row": range(len(meta)), "subject": meta["subject"].to_numpy()})
     if study.target:
-        rows["true" if study.kind.is_number else "class"] = meta[study.target].to_numpy()
+        rows[study.kind.table_heading] = meta[study.target].to_numpy()
     tables = {
         "features": long_form(outcome.features, rows, "value"),
         "quality": outcome.cohort.quality,

@@ -229,32 +229,19 @@ def _doubt(row: Any) -> str:
 
 
 def _width_line(row: Any, width: float) -> _Line:
-    had, is_accuracy = row.ci_high - row.ci_low, not kind_of(row).is_number
-    if is_accuracy:
-        need = sample_size.accuracy_from_pilot(row.balanced_accuracy, had, row.n_subjects, width)
-    else:
-        need = sample_size.mean_from_pilot(had, row.n_subjects, width)
+    had, need = row.ci_high - row.ci_low, kind_of(row).need_for_width(row, width)
     aim = f"For a 95% interval {width:g} wide on '{row.pipeline}', where the pilot's is {had:.2g}"
     after = "This assumes the pilot's design, and that the score stays as it is."
     return _line("width", aim, need, _doubt(row), after)
 
 
 def _chance_and_validation(row: Any, width: float, power: float) -> list[_Line]:
-    had, n, needs = row.ci_high - row.ci_low, row.n_subjects, {}
-    if not kind_of(row).is_number:
-        pilot = row.balanced_accuracy, row.chance, had, n, power
-        needs["chance"] = sample_size.chance_from_pilot(*pilot)
-        needs["validation_chance"] = sample_size.chance_from_pilot(*pilot, frozen=True)
-        needs["validation_width"] = sample_size.accuracy_from_pilot(
-            row.balanced_accuracy, had, n, width, frozen=True
-        )
-    else:
-        # A pilot from an earlier release has no interval of the gain; that of the error stands in.
-        half = (row.gain_ci_high - row.gain_ci_low if "gain_ci_low" in row else had) / 2
-        gain, narrower = row.baseline_mae - row.mae, OVERLAP_FACTOR**0.5
-        for goal, spread in (("chance", half), ("validation_chance", half / narrower)):
-            needs[goal] = sample_size.power_from_pilot(gain, spread, n, power, known=False)
-        needs["validation_width"] = sample_size.mean_from_pilot(had / narrower, n, width)
+    kind = kind_of(row)
+    needs = {
+        "chance": kind.need_to_beat_chance(row, power),
+        "validation_chance": kind.need_to_beat_chance(row, power, frozen=True),
+        "validation_width": kind.need_for_width(row, width, frozen=True),
+    }
     aims = _aims(power, width, f"the pilot's score of '{row.pipeline}'")
     after = {"chance": _FEWER_LEARN_LESS, "validation_width": _VALIDATION}
     return [

@@ -3,13 +3,8 @@
 import warnings
 from collections.abc import Sequence
 
-from skabr.experiments.study.families import (
-    MARKED,
-)
-from skabr.experiments.study.settings import (
-    PipelineSettings,
-    Study,
-)
+from skabr.experiments.study.families import MARKED
+from skabr.experiments.study.settings import PipelineSettings, Study
 from skabr.models.engine.cross_validation import AUTO
 from skabr.recordings.errors import DataWarning, InputError
 from skabr.recordings.wording import nearest

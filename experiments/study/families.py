@@ -11,20 +11,14 @@ from sklearn.base import clone
 from sklearn.pipeline import FeatureUnion
 
 from skabr.experiments.study.dataset import marked_columns
-from skabr.experiments.study.settings import (
-    Study,
-)
+from skabr.experiments.study.settings import Study
 from skabr.experiments.study.step_names import make_family, make_step
 from skabr.features.base import WaveformTransformer
 from skabr.features.preprocessing.filters import BandPass
 from skabr.models.estimators.channels import Channels
 from skabr.models.estimators.covariates import Covariates
 from skabr.models.estimators.nested_fitting import needs_labels
-from skabr.models.pipelines import (
-    chained,
-    default_families,
-    side_by_side,
-)
+from skabr.models.pipelines import chained, default_families, side_by_side
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import DataWarning, InputError
 from skabr.recordings.wording import listed

@@ -4,11 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from skabr.experiments.study.families import MARKED, Unsuitable
-from skabr.experiments.study.settings import (
-    PipelineSettings,
-    Study,
-    as_step,
-)
+from skabr.experiments.study.settings import PipelineSettings, Study, as_step
 from skabr.models.columns import heading_among
 from skabr.models.engine.cross_validation import AUTO
 from skabr.models.estimators.covariates import Covariates

@@ -7,11 +7,7 @@ from sklearn.pipeline import Pipeline
 
 from skabr.experiments.study.noise import before_onset
 from skabr.experiments.study.pipeline_settings import spelt_step
-from skabr.experiments.study.settings import (
-    PipelineSettings,
-    RangeSettings,
-    Study,
-)
+from skabr.experiments.study.settings import PipelineSettings, RangeSettings, Study
 from skabr.experiments.study.step_names import make_step
 from skabr.features.base import WaveformTransformer
 from skabr.features.fractal import BoxCountingDimension, KatzDimension

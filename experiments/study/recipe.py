@@ -24,11 +24,7 @@ from skabr.experiments.study.pipeline_settings import (
     listed_pipelines,
 )
 from skabr.experiments.study.pipelines import make_pipeline, own_pipeline
-from skabr.experiments.study.settings import (
-    Analyses,
-    PipelineSettings,
-    Study,
-)
+from skabr.experiments.study.settings import Analyses, PipelineSettings, Study
 from skabr.experiments.study.step_names import spell_family, spell_step
 from skabr.models.columns import as_text, column_named
 from skabr.models.engine.cross_validation import AUTO

@@ -37,12 +37,14 @@ from skabr.recordings.container import Recordings
 from skabr.recordings.errors import DataWarning, InputError
 from skabr.recordings.formats.labels import folded
 from skabr.recordings.wording import listed
+from skabr.stats.confounds import share_explained
 from skabr.stats.diagnostic import calibration_slope, rate_interval
 from skabr.stats.formatting import ci_text, number, percent
 from skabr.stats.grouping import Grouping
 from skabr.stats.groups import feature_screen
 from skabr.stats.intervals import subject_interval
-from skabr.stats.permutation import Ints, class_groups, permute_labels
+from skabr.stats.permutation import Ints, class_groups, codes_of, permute_labels
+from skabr.stats.sample_size import Need, accuracy_from_pilot, chance_from_pilot
 
 # One is tested, one is held out by the inner folds, and one is left to learn from.
 MIN_SUBJECTS_A_CLASS = 3
@@ -66,6 +68,7 @@ class Classes(Target):
     metric, baseline_metric, sign = "balanced_accuracy", "chance", 1
     title, estimator_type, largest_score = "balanced accuracy", "classifier", 1.0
     stand_ins: ClassVar[Mapping[str, str]] = {}
+    table_heading, few_participants, most_explained = "class", 10, 0.65
 
     def __init__(
         self,
@@ -107,6 +110,28 @@ class Classes(Target):
     @staticmethod
     def interval_beats_chance(row: Any) -> bool:
         return bool(row["ci_low"] > row["chance"])
+
+    @staticmethod
+    def share_explained(covariates: pd.DataFrame, values: Values, units: Ints) -> float:
+        return share_explained(covariates, codes_of(values), units, numeric=False)
+
+    @staticmethod
+    def need_for_width(pilot: Any, width: float, *, frozen: bool = False) -> Need:
+        had = pilot.ci_high - pilot.ci_low
+        return accuracy_from_pilot(
+            pilot.balanced_accuracy, had, pilot.n_subjects, width, frozen=frozen
+        )
+
+    @staticmethod
+    def need_to_beat_chance(pilot: Any, power: float, *, frozen: bool = False) -> Need:
+        had = pilot.ci_high - pilot.ci_low
+        return chance_from_pilot(
+            pilot.balanced_accuracy, pilot.chance, had, pilot.n_subjects, power, frozen=frozen
+        )
+
+    @staticmethod
+    def shown_margin(margin: float) -> str:
+        return f"{100 * margin:g} points"
 
     def feature_tests(self, grouping: Grouping, features: pd.DataFrame, families: Any) -> Any:
         return grouping.tests(features, functools.partial(feature_screen, families=families))

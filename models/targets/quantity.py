@@ -22,10 +22,12 @@ from skabr.recordings.axis import Floats
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import InputError
 from skabr.recordings.wording import listed
+from skabr.stats.confounds import share_explained
 from skabr.stats.formatting import ci_text, decimals_for, number, significant
 from skabr.stats.grouping import Grouping
-from skabr.stats.intervals import error_interval, mean_interval, r_squared
+from skabr.stats.intervals import OVERLAP_FACTOR, error_interval, mean_interval, r_squared
 from skabr.stats.permutation import Ints, permute_values, thirds
+from skabr.stats.sample_size import Need, mean_from_pilot, power_from_pilot
 
 MIN_SUBJECTS = 6
 _THIRDS = {1: ["any"], 2: ["low", "high"], 3: ["low", "middle", "high"]}
@@ -38,6 +40,7 @@ class Quantity(Target):
     metric, baseline_metric, sign = "mae", "baseline_mae", -1
     title, estimator_type, largest_score = "mean absolute error", "regressor", np.inf
     stand_ins: ClassVar[Mapping[str, str]] = {"lda": "kernel", "template": "kernel"}
+    table_heading, few_participants, most_explained = "true", 20, 0.9
     shown_alone, make_estimator = staticmethod(significant), staticmethod(make_regressor)
 
     def __init__(self, values: ArrayLike, name: str = "the target") -> None:
@@ -74,6 +77,28 @@ class Quantity(Target):
     @staticmethod
     def interval_beats_chance(row: Any) -> bool:
         return bool(row["gain_ci_low"] > 0)
+
+    @staticmethod
+    def share_explained(covariates: pd.DataFrame, values: Floats, units: Ints) -> float:
+        return share_explained(covariates, values, units, numeric=True)
+
+    @staticmethod
+    def need_for_width(pilot: Any, width: float, *, frozen: bool = False) -> Need:
+        had = (pilot.ci_high - pilot.ci_low) / (OVERLAP_FACTOR**0.5 if frozen else 1)
+        return mean_from_pilot(had, pilot.n_subjects, width)
+
+    @staticmethod
+    def need_to_beat_chance(pilot: Any, power: float, *, frozen: bool = False) -> Need:
+        # A pilot from an earlier release has no interval of the gain; that of the error stands in.
+        of = "gain_ci" if "gain_ci_low" in pilot else "ci"
+        half = (pilot[f"{of}_high"] - pilot[f"{of}_low"]) / 2
+        half /= OVERLAP_FACTOR**0.5 if frozen else 1
+        gain = pilot.baseline_mae - pilot.mae
+        return power_from_pilot(gain, half, pilot.n_subjects, power, known=False)
+
+    @staticmethod
+    def shown_margin(margin: float) -> str:
+        return f"{margin:g}"
 
     def feature_tests(self, grouping: Grouping, features: pd.DataFrame, families: Any) -> Any:
         return grouping.trends(features, self.values, families)

@@ -15,6 +15,7 @@ from skabr.recordings.container import Recordings
 from skabr.recordings.wording import listed
 from skabr.stats.grouping import Grouping
 from skabr.stats.permutation import Ints
+from skabr.stats.sample_size import Need
 
 Values = NDArray[Any]
 _LEAST_SHARE = 0.03  # of a blend; a model need not carry a pipeline that hardly counts
@@ -48,6 +49,9 @@ class Target(Protocol):
     shown_alone: ClassVar[Any]  # writes a score where the target's values are not known
     estimator_type: ClassVar[str]
     stand_ins: ClassVar[Mapping[str, str]]  # for the default estimators, which are classifiers
+    table_heading: ClassVar[str]  # of its column in the table of features
+    few_participants: ClassVar[int]  # in a class, or in all: with fewer, a result is very uncertain
+    most_explained: ClassVar[float]  # covariates that explain more leave adjustment to extrapolate
     average: str = "median"  # that the `baseline` is where it has no covariates
     covariates: Sequence[str] = ()  # that the `baseline` is made of
     balance: bool = False  # whether inner folds set the boundaries between unequal classes
@@ -82,6 +86,25 @@ class Target(Protocol):
     @staticmethod
     def interval_beats_chance(row: Any) -> bool:
         """Whether the whole confidence interval in a row of scores is better than the baseline."""
+
+    @staticmethod
+    def share_explained(covariates: pd.DataFrame, values: Values, units: Ints) -> float:
+        """How much of the variance of values from `read` the covariates explain, from 0 to 1."""
+
+    @staticmethod
+    def need_for_width(pilot: Any, width: float, *, frozen: bool = False) -> Need:
+        """The participants needed for a 95% CI of this width, from a pilot's row of scores.
+
+        With ``frozen``, the pilot's model is to be validated in a second cohort.
+        """
+
+    @staticmethod
+    def need_to_beat_chance(pilot: Any, power: float, *, frozen: bool = False) -> Need:
+        """The participants needed to show that a pilot's score is better than the baseline."""
+
+    @staticmethod
+    def shown_margin(margin: float) -> str:
+        """A non-inferiority margin in a sentence."""
 
     def feature_tests(self, grouping: Grouping, features: pd.DataFrame, families: Any) -> Any:
         """A table with a test of each feature against the target, corrected by family."""

@@ -25,6 +25,9 @@ class Words(NamedTuple):
     regression: str  # "as estimated by ... regression"
     intervals: str  # "Intervals are ..."
     ensemble: str  # "For the reported score, ..."
+    difference: str  # the evidence that two scores differ, with {interval} and {test}
+    of_each_part: str  # "The ... for each site"
+    frozen_intervals: str  # the methods of a validation, with {unit} for what was resampled
 
 
 OF_CLASSES = Words(
@@ -48,6 +51,10 @@ OF_CLASSES = Words(
     intervals="Wilson intervals",
     ensemble="calibrated scores were averaged, with weights that grow with the AUC and fade for a "
     "clearly worse pipeline, over",
+    difference="difference: {interval} points; test of Brier scores: {test}",
+    of_each_part="share of each class that is right",
+    frozen_intervals="Intervals of shares and of the AUC are score intervals whose variance came "
+    "from resampling {unit}; as the model was frozen, it was not doubled.",
 )
 OF_A_NUMBER = Words(
     predictor="the model",
@@ -69,4 +76,7 @@ OF_A_NUMBER = Words(
     regression="linear",
     intervals="Student intervals of the logarithm",
     ensemble="predictions were averaged, each weighted by the fourth power of its R², over",
+    difference="gain: {interval}; {test}",
+    of_each_part="error",
+    frozen_intervals="Intervals are t intervals from resampling {unit}.",
 )

@@ -14,8 +14,6 @@ from skabr.recordings.axis import Axis, Floats
 from skabr.stats.permutation import Ints
 from skabr.stats.single_case import by_subject, control_moments
 
-TRAITS = ("fit", "size", "noise")
-
 
 def learn_cohort(
     values: Floats, groups: Ints, n_groups: int, subjects: Ints, noise: Floats
@@ -42,7 +40,7 @@ def _summary(values: Floats, subjects: Ints, noise: Floats) -> dict[str, Any] | 
 
 
 def traits(values: Floats, shapes: Floats, noise: Floats) -> Floats:
-    """`TRAITS`: each row's correlation with its row of ``shapes``, and the logs of two RMS."""
+    """Each row's correlation with its row of ``shapes``, and the logs of its size and noise."""
     sizes = np.column_stack([values.std(axis=1), noise])
     fit = (unit_rows(values) * unit_rows(shapes)).sum(axis=1)
     return np.column_stack([fit, np.log(np.where(sizes > 0, sizes, np.nan))])
