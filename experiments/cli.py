@@ -15,6 +15,7 @@ from skabr.experiments.commands.norm import norm
 from skabr.experiments.commands.options import Command, Group
 from skabr.experiments.commands.plan import plan
 from skabr.experiments.commands.predict import predict
+from skabr.experiments.commands.review import review
 from skabr.experiments.commands.run import demo, run
 from skabr.experiments.commands.simulate import simulate
 from skabr.experiments.commands.ui import ui
@@ -23,7 +24,10 @@ from skabr.experiments.commands.validate import validate
 app = typer.Typer(
     cls=Group, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
 )
-_COMMANDS = (run, demo, init, inspect, features, simulate, validate, norm, predict, plan, log, ui)
+_COMMANDS = (
+    *(run, demo, init, inspect, review, features, simulate),
+    *(validate, norm, predict, plan, log, ui),
+)
 for _command in _COMMANDS:
     app.command(cls=Command)(_command)
 

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from skabr.experiments.analyses.analysis import Findings
+from skabr.experiments.cohort.agreement import ReviewedWaves
 from skabr.experiments.cohort.retest import Reliability
 from skabr.experiments.document.check import Check, caution_table
 from skabr.experiments.study.cohort import Cohort
@@ -15,6 +16,7 @@ from skabr.models.assessment.scores import Evaluation, headline
 from skabr.models.engine.tuning import Tuned
 from skabr.models.targets.target import Target
 from skabr.models.trained.model import Model
+from skabr.models.trained.wave_sources import sources_by_feature, with_sources
 from skabr.recordings.container import Recordings
 
 
@@ -54,6 +56,8 @@ class Outcome:
     cohort: Cohort
     modelled: Recordings
     features: pd.DataFrame = field(default_factory=pd.DataFrame)
+    marked_shares: pd.DataFrame = field(default_factory=pd.DataFrame)  # of each of ``features``
+    waves: ReviewedWaves | None = None
     classification: Classification | None = None
     findings: dict[str, Findings] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -77,9 +81,15 @@ class Outcome:
         return caution_table(self.checks)
 
     @property
+    def wave_sources(self) -> dict[str, str]:
+        """For each feature that measures a wave, whether that was picked or marked."""
+        return sources_by_feature(self.marked_shares)
+
+    @property
     def tests(self) -> list[pd.DataFrame]:
         """The tables of statistical tests that are not empty."""
-        tables = [each.tests for each in self.findings.values()]
-        tables += [self.classification.feature_tests] if self.classification else []
-        tables += [each.tests for each in self.reliability.arms] if self.reliability else []
+        of_features = [self.classification.feature_tests] if self.classification else []
+        of_features += [each.tests for each in self.reliability.arms] if self.reliability else []
+        tables = [with_sources(each.tests, each.wave_sources) for each in self.findings.values()]
+        tables += [with_sources(each, self.wave_sources) for each in of_features]
         return [table for table in tables if len(table)]

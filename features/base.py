@@ -82,6 +82,8 @@ class Step(Described, ArrayStep, TransformerMixin, BaseEstimator):
     _costly: ClassVar[bool] = False
     # Whether waveforms in microvolts are still in microvolts after this step.
     _keeps_unit: ClassVar[bool] = True
+    # Whether it uses the marks that the index of its input may carry; see `peak_marks`.
+    _reads_marks: ClassVar[bool] = False
     axis_: Axis
 
     @property

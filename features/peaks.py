@@ -1,17 +1,20 @@
 """Latencies and amplitudes of waves: the clinic's method."""
 
+import re
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from skabr.features.base import FeatureTransformer, Learns
+from skabr.features.base import FeatureTransformer, Learns, flat_rows
 from skabr.features.measures import peaks, presence, toolbox
 from skabr.features.references import SKOE_2010
 from skabr.features.validation import require_choice, require_number
 from skabr.features.windows import MIN_BASELINE_MS, evoked_stretch
 from skabr.recordings.axis import Axis, Floats
 from skabr.recordings.errors import InputError
+from skabr.recordings.peak_marks import PeakMarks, Waves, marks_of
 
 # Approximate adult means. They only steer the search, and are no clinical norm.
 DA40_LATENCIES_MS = {"V": 6.65, "A": 7.6, "C": 18.5, "D": 22.6, "E": 31.1, "F": 39.6, "O": 48.3}
@@ -23,6 +26,14 @@ _DA40_MIN_LIKENESS = 0.5
 # The waves of a population's mean: 0.5 ms wide, blurred by the approximate spread of each latency.
 _DA40_MEAN_WIDTHS_MS = np.hypot(0.5, [0.27, 0.34, 0.6, 0.67, 0.53, 0.62, 0.73])
 _DA40_END_MS = 55.0
+DA40_WAVES = {
+    name: ("peak" if sign > 0 else "trough", ms)
+    for (name, ms), sign in zip(DA40_LATENCIES_MS.items(), _DA40_SIGNS, strict=True)
+}
+# The user gives the latencies of their own cohort, so only a listener's own delay is left.
+_NAMED_SHIFTS_MS = np.arange(-1.0, 1.01, 0.25)
+_NAMED_MEAN_WIDTH_MS = 0.7
+WAVE_NAME = re.compile(r"[A-Za-z][A-Za-z0-9]{0,7}")
 _ONSET_COLUMNS = {
     "va_duration": "V–A duration (ms)",
     "va_amplitude": "V–A amplitude (µV)",
@@ -39,6 +50,29 @@ _FALSE_RESPONSES = 0.07  # nominal; leaves room below a tenth for what the null 
 _PRESENCE_HZ = 2400.0
 _LEARNT_SHIFTS_MS = np.array([-0.25, 0.0, 0.25])
 _NOISE_MEMORY_MS = 5.0
+
+
+def checked_waves(waves: Mapping[str, Any], axis: Axis) -> dict[str, tuple[str, float]]:
+    """Return named waves in the order of their latencies, if the responses can have them."""
+    if not waves:
+        raise InputError("No wave is named. Name at least one.")
+    checked = {}
+    for name, wave in waves.items():
+        if not WAVE_NAME.fullmatch(str(name)):
+            raise InputError(
+                f"'{name}' cannot name a wave. Use up to eight letters and digits, and begin with "
+                "a letter, as in III or N1."
+            )
+        kind, ms = wave if isinstance(wave, list | tuple) and len(wave) == 2 else (None, None)
+        if kind not in ("peak", "trough") or not isinstance(ms, int | float):
+            raise InputError(f"Wave {name} needs its kind and its latency, as in [peak, 11.5].")
+        if not max(0.0, axis.start_ms) < ms < axis.stop_ms:
+            raise InputError(
+                f"Wave {name} is expected at {ms:g} ms, which is not between stimulus onset and "
+                f"the end of the responses ({axis}). Correct its latency."
+            )
+        checked[name] = (kind, float(ms))
+    return dict(sorted(checked.items(), key=lambda item: item[1][1]))
 
 
 class PeakLatencies(FeatureTransformer):
@@ -60,13 +94,21 @@ class PeakLatencies(FeatureTransformer):
     absent its latency is NaN and its amplitude is taken at the expected time, since a wave that
     only one class has is what a classifier needs.
 
+    Waves that you name are treated like those of ``"da40"``, but their expected times move by at
+    most 1 ms. They have the V–A columns if they include a peak V and a trough A.
+
+    In a study with ``edits``, a latency from ``skabr review`` replaces the automatic pick, and the
+    amplitude and the V–A measures are taken at that latency.
+
     Parameters
     ----------
-    waves : {"da40", "learn", "auto"}, default="da40"
+    waves : {"da40", "learn", "auto"} or dict, default="da40"
         ``"da40"`` seeks peak V and troughs A, C, D, E, F and O, which exist only for the 40 ms
         /da/. ``"learn"`` seeks the most prominent peaks and troughs of the training responses'
         grand average. ``"auto"`` uses ``"da40"`` if that average correlates at 0.5 or more with a
-        sketch of the seven waves, and ``"learn"`` otherwise.
+        sketch of the seven waves, and ``"learn"`` otherwise. A dict names the waves of any other
+        stimulus, with the kind and the usual latency in ms of each:
+        ``{"P1": ("peak", 11.5), "N1": ("trough", 13.0)}``.
     n_waves : int, default=20
         The largest number of waves to learn.
     start_ms : float, default=None
@@ -92,7 +134,7 @@ class PeakLatencies(FeatureTransformer):
 
     Attributes
     ----------
-    waves_ : {"da40", "learn"}
+    waves_ : {"da40", "learn", "named"}
         The waves that are in use.
     expected_ms_ : dict
         The expected latency of each wave, by name.
@@ -131,6 +173,7 @@ class PeakLatencies(FeatureTransformer):
 
     _description = "peak latencies and amplitudes (Skoe and Kraus, 2010)"
     _references = (SKOE_2010,)
+    _reads_marks = True
 
     # What a model file from before these existed lacks. It keeps its rule, and so its numbers.
     absence: bool = False
@@ -139,7 +182,7 @@ class PeakLatencies(FeatureTransformer):
 
     def __init__(
         self,
-        waves: str = "da40",
+        waves: Waves = "da40",
         *,
         n_waves: int = 20,
         start_ms: float | None = None,
@@ -162,10 +205,11 @@ class PeakLatencies(FeatureTransformer):
 
     @property
     def learns(self) -> Learns:
-        return "nothing" if self.waves == "da40" else "waveforms"
+        return "waveforms" if self.waves in ("learn", "auto") else "nothing"
 
     def _fit(self, values: Floats, y: Any) -> None:
-        require_choice(self, "waves", ("da40", "learn", "auto"))
+        if not isinstance(self.waves, Mapping):
+            require_choice(self, "waves", ("da40", "learn", "auto"))
         require_number(self, "n_waves", whole=True, at_least=1)
         require_number(self, "tolerance_ms", above=0, at_most=50)
         require_number(self, "smooth_ms", at_least=0, at_most=10)
@@ -182,8 +226,9 @@ class PeakLatencies(FeatureTransformer):
         stretch = evoked_stretch(self, min_samples=16 * self.block_)
         middle_ms = axis.start_ms + (self.block_ - 1) / 2 * axis.period_ms
         self.grid_ = Axis(middle_ms, axis.sfreq / self.block_, axis.n_samples // self.block_)
-        self.waves_, self.da40_likeness_ = self.waves, np.nan
-        if self.waves != "da40":
+        self.waves_ = self.waves if isinstance(self.waves, str) else "named"
+        self.da40_likeness_ = np.nan
+        if self.learns != "nothing":
             mean = values.mean(axis=0, keepdims=True)
             average = self._smooth(mean, axis.n_samples)[0]
             first, stop = stretch.start // self.block_, stretch.stop // self.block_
@@ -192,7 +237,11 @@ class PeakLatencies(FeatureTransformer):
             self.waves_ = "da40" if self.da40_likeness_ >= _DA40_MIN_LIKENESS else "learn"
         if self.waves_ == "da40":
             self._expect_da40()
-            self.template_, self.training_marks_ = self._da40_template(), np.empty((0, 2))
+            self._sketch_template(_DA40_MEAN_WIDTHS_MS, _DA40_END_MS)
+        elif isinstance(self.waves, Mapping):
+            self._expect_named(self.waves)
+            end_ms = max(self.expected_ms_.values()) + _REACH_MS + self.tolerance_ms
+            self._sketch_template(_NAMED_MEAN_WIDTH_MS, end_ms)
         else:
             self._learn(average, first, stop)
             self.template_ = self._changes(mean, axis.n_samples)[0]
@@ -218,12 +267,33 @@ class PeakLatencies(FeatureTransformer):
             )
         self.expected_ms_, self.signs_ = dict(DA40_LATENCIES_MS), _DA40_SIGNS.copy()
 
-    def _da40_template(self) -> Floats:
-        times, widths = self.axis_.times, _DA40_MEAN_WIDTHS_MS
-        distances = np.subtract.outer(times, [*DA40_LATENCIES_MS.values()]) / widths
-        sketch = np.exp(-0.5 * distances**2) @ (_DA40_SIGNS / widths)
-        n_samples = max(self.axis_.span(None, _DA40_END_MS).stop, 16 * self.block_)
-        return self._changes(sketch[None], n_samples)[0]
+    def _expect_named(self, waves: Mapping[str, Any]) -> None:
+        try:
+            named = checked_waves(waves, self.axis_)
+        except InputError as error:
+            raise InputError(f"PeakLatencies: {error}") from None
+        self.expected_ms_ = {name: ms for name, (_, ms) in named.items()}
+        self.signs_ = np.array([1.0 if kind == "peak" else -1.0 for kind, _ in named.values()])
+
+    def _sketch_template(self, widths_ms: Floats | float, end_ms: float) -> None:
+        distances = np.subtract.outer(self.axis_.times, [*self.expected_ms_.values()]) / widths_ms
+        sketch = np.exp(-0.5 * distances**2) @ (self.signs_ / widths_ms)
+        n_samples = max(self.axis_.span(None, end_ms).stop, 16 * self.block_)
+        self.template_ = self._changes(sketch[None], n_samples)[0]
+        self.training_marks_ = np.empty((0, 2))
+
+    @property
+    def _shifts_ms(self) -> Floats:
+        """By how much all the expected times may move together."""
+        shifts_ms = {"da40": _DA40_SHIFTS_MS, "named": _NAMED_SHIFTS_MS}.get(self.waves_, [0])
+        return np.asarray(shifts_ms, dtype=float)
+
+    @property
+    def _onset_waves(self) -> list[int]:
+        """The places of peak V and trough A among the waves, if both are there."""
+        waves = list(zip(self.expected_ms_, self.signs_.tolist(), strict=True))
+        wanted = [("V", 1.0), ("A", -1.0)]
+        return [waves.index(each) for each in wanted] if set(wanted) <= set(waves) else []
 
     def _learn(self, average: Floats, first: int, stop: int) -> None:
         grid = self.grid_
@@ -243,8 +313,32 @@ class PeakLatencies(FeatureTransformer):
             for sign, time in zip(self.signs_.tolist(), times, strict=True)
         }
 
+    def transform(self, X: Any) -> Any:
+        """Measure the waves of each response of ``X``, of shape (n_responses, n_samples)."""
+        features, marks = np.array(super().transform(X), dtype=float), marks_of(X)
+        if marks:
+            values, _ = self._check(X, reset=False)
+            is_reviewed = [bool(own.latencies.keys() & self.expected_ms_) for own in marks]
+            if len(rows := np.flatnonzero(is_reviewed & ~flat_rows(values))):
+                positions = self._corrected(self._locate(values[rows]), [marks[n] for n in rows])
+                features[rows] = self._measure(values[rows], positions)
+        return features
+
+    def _corrected(self, positions: Floats, marks: list[PeakMarks]) -> Floats:
+        """A mark outside the time window is absent, as an automatic pick there would be."""
+        axis, grid = self.axis_, self.grid_
+        for own, row in zip(marks, positions, strict=True):
+            for place, wave in enumerate(self.expected_ms_):
+                if (ms := own.latencies.get(wave)) is not None:
+                    is_inside = axis.start_ms <= ms <= axis.stop_ms
+                    row[place] = (ms - grid.start_ms) / grid.period_ms if is_inside else np.nan
+        return positions
+
     def _transform(self, values: Floats) -> Floats:
-        axis, positions = self.axis_, self._locate(values)
+        return self._measure(values, self._locate(values))
+
+    def _measure(self, values: Floats, positions: Floats) -> Floats:
+        axis = self.axis_
         if self.waves_ == "learn":
             read_at = np.where(np.isnan(positions), self._on_grid(self.expected_ms_), positions)
         else:
@@ -261,24 +355,24 @@ class PeakLatencies(FeatureTransformer):
             )
         amplitudes = peaks.values_at(values, samples)
         absent = [np.isnan(positions)] if self.absence else []
-        if self.waves_ == "learn":
+        if not self._onset_waves:
             return np.hstack([latencies, amplitudes, *absent])
-        duration, drop = latencies[:, 1] - latencies[:, 0], amplitudes[:, 0] - amplitudes[:, 1]
-        area = area_above_end(values, samples[:, 0], samples[:, 1]) * axis.period_ms
+        v, a = self._onset_waves
+        duration, drop = latencies[:, a] - latencies[:, v], amplitudes[:, v] - amplitudes[:, a]
+        area = area_above_end(values, samples[:, v], samples[:, a]) * axis.period_ms
         onset = [duration, drop, -drop / np.where(duration == 0, np.nan, duration), area]
         return np.column_stack([latencies, amplitudes, *onset, *absent])
 
     def _locate(self, values: Floats) -> Floats:
         """Each wave's position on the grid, or NaN."""
-        grid, is_da40 = self.grid_, self.waves_ == "da40"
-        shifts_ms = _DA40_SHIFTS_MS if is_da40 else np.zeros(1)
+        grid, shifts_ms = self.grid_, self._shifts_ms
         margin_ms = shifts_ms[-1] + self.tolerance_ms + _REACH_MS + 4 * self.smooth_ms
         last_ms = max(self.expected_ms_.values()) + margin_ms
         needed = self.axis_.samples(last_ms - self.axis_.start_ms) + 2 * self.block_
         smooth = self._smooth(values, min(needed, self.axis_.n_samples))
         reaches = np.full((len(self.signs_), 2), self._reach())
-        if is_da40:  # V is often a mere shoulder; it and A are known by the fall between them
-            reaches[0, 0] = reaches[1, 1] = 0
+        if self._onset_waves:  # V is often a mere shoulder; it and A are known by the fall between
+            reaches[self._onset_waves, [0, 1]] = 0
         positions, prominences = peaks.locate_waves(
             smooth,
             self._on_grid(self.expected_ms_),
@@ -286,7 +380,7 @@ class PeakLatencies(FeatureTransformer):
             reaches,
             shifts_ms / grid.period_ms,
             self.tolerance_ms / grid.period_ms,
-            is_da40,
+            self.waves_ != "learn",
         )
         least = _MIN_SHARE_OF_LARGEST * prominences.max(axis=1)
         baseline = smooth[:, : max(0, grid.samples(-grid.start_ms))]
@@ -301,7 +395,7 @@ class PeakLatencies(FeatureTransformer):
         block, lag = self._coarse_steps()
         period_ms, onset = block * self.axis_.period_ms, self.quiet_samples_ // block
         changes = presence.coarse_changes(values, len(template) + lag, block, lag)
-        after, shifts_ms = changes[:, onset:], _DA40_SHIFTS_MS
+        after, shifts_ms = changes[:, onset:], self._shifts_ms
         shares, alone = np.zeros(len(values)), np.zeros(len(values), dtype=bool)
         if self.waves_ == "learn":
             # A training row's noise is part of the average, and would match itself.
@@ -341,18 +435,25 @@ class PeakLatencies(FeatureTransformer):
         waves = self.expected_ms_
         titles = {f"latency_{wave}": f"wave {wave} latency (ms)" for wave in waves}
         titles |= {f"amplitude_{wave}": f"wave {wave} amplitude (µV)" for wave in waves}
-        if self.waves_ == "da40":
+        if self._onset_waves:
             titles |= _ONSET_COLUMNS
         if self.absence:
             titles |= {f"absent_{wave}": f"wave {wave} absent" for wave in waves}
         return titles
 
+    def _waves_behind(self) -> dict[str, tuple[str, ...]]:
+        """The waves on whose latencies each column rests."""
+        return {
+            name: ("V", "A") if name in _ONSET_COLUMNS else (name.partition("_")[2],)
+            for name in self._feature_names()
+        }
+
     def _feature_spans(self) -> Floats:
         expected = np.array([*self.expected_ms_.values()])
         windows = np.add.outer(expected, [-self.tolerance_ms, self.tolerance_ms])
         spans = [windows, windows]
-        if self.waves_ == "da40":
-            spans.append(np.tile([windows[0, 0], windows[1, 1]], (len(_ONSET_COLUMNS), 1)))
+        if self._onset_waves:
+            spans.append(np.tile(windows[self._onset_waves, [0, 1]], (len(_ONSET_COLUMNS), 1)))
         if self.absence:
             spans.append(windows)
         return np.clip(np.vstack(spans), self.axis_.start_ms, self.axis_.stop_ms)

@@ -1,7 +1,7 @@
 """Responses and what is known about them."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -10,8 +10,11 @@ from numpy.typing import ArrayLike
 
 from skabr.recordings.axis import NO_SAMPLES, Axis, axis_from_columns
 from skabr.recordings.errors import InputError
+from skabr.recordings.formats.labels import label_text
+from skabr.recordings.identity import identities, name_of, origins_of
 from skabr.recordings.mne_export import to_epochs, to_evoked
 from skabr.recordings.mne_guard import refuse_mne
+from skabr.recordings.peak_marks import PeakMarks, with_marks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +38,9 @@ class Recordings:
         The times of the samples.
     has_waveforms : bool
         False if the data are marked latencies without waveforms.
+    names : list of str
+        The name by which messages and reports call each recording. It has the participant, the
+        ear, the file, and any labels that are needed to tell the recordings apart.
     simulated : bool
         Whether any response came from the simulator.
 
@@ -57,11 +63,17 @@ class Recordings:
       subject   group
     0     s02  fluent
     1     s03  fluent
+    >>> Recordings(data.waveforms, data.meta.assign(ear="right")).names[0]
+    's01 (right ear)'
     """
 
     waveforms: pd.DataFrame
     meta: pd.DataFrame
     notes: tuple[str, ...] = ()
+    # Each has an entry for each row. Only `select` and `_changed` pass them on, because any other
+    # way of making a copy might have put the rows in another order.
+    _origins: pd.DataFrame | None = field(default=None, init=False)
+    _marks: tuple[PeakMarks, ...] = field(default=(), init=False)
 
     def __post_init__(self) -> None:
         refuse_mne(self.waveforms, "a table of waveforms")
@@ -158,18 +170,53 @@ class Recordings:
 
     def select(self, rows: ArrayLike) -> "Recordings":
         """The responses that a boolean mask or a list of positions picks."""
-        picked = np.asarray(rows)
-        return Recordings(
-            self.waveforms.iloc[picked].reset_index(drop=True),
-            self.meta.iloc[picked].reset_index(drop=True),
-            self.notes,
+        picked = pd.RangeIndex(len(self)).to_series().iloc[np.asarray(rows)].to_numpy()
+
+        def taken(table: pd.DataFrame) -> pd.DataFrame:
+            return table.iloc[picked].reset_index(drop=True)
+
+        return self._changed(
+            waveforms=taken(self.waveforms),
+            meta=taken(self.meta),
+            origins=None if self._origins is None else taken(self._origins),
+            marks=[self._marks[row] for row in picked] if self._marks else (),
         )
 
+    def _changed(self, **changes: Any) -> "Recordings":
+        """The same recordings, with other waveforms, meta, notes, origins or marks."""
+        origins, marks = changes.pop("origins", self._origins), changes.pop("marks", self._marks)
+        changed = replace(self, **changes)
+        object.__setattr__(changed, "_origins", origins)
+        object.__setattr__(changed, "_marks", tuple(marks))
+        return changed
+
+    @property
+    def names(self) -> list[str]:
+        """The name of each recording, such as ``P07 (right ear, P07_R.txt)``."""
+        details = self._identities[["ear", "labels", "file"]].to_dict("records")
+        pairs = zip(self.meta["subject"].tolist(), details, strict=True)
+        return [name_of(label_text(subject), each) for subject, each in pairs]
+
+    @property
+    def _identities(self) -> pd.DataFrame:
+        """As from `identities`. Once these are the origins, `select` changes no name and no ID."""
+        origins = self._origins
+        if origins is None:
+            origins = origins_of(self.waveforms.to_numpy(dtype=float), self.axis.start_ms)
+        return origins if "id" in origins else identities(self.meta, origins)
+
+    @property
+    def _marked_waveforms(self) -> pd.DataFrame:
+        """The waveforms as a pipeline must get them, so that it uses a rater's marks."""
+        return with_marks(self.waveforms, self._marks)
+
     def fingerprint(self) -> str:
-        """SHA-256 of the samples, the times and the labels."""
+        """SHA-256 of the samples, the times, the labels and any marks from a review."""
         digest = hashlib.sha256(np.ascontiguousarray(self.waveforms, dtype="<f8").tobytes())
         digest.update(self.axis.times.astype("<f8").tobytes())
         digest.update(self.meta.to_csv(index=False, lineterminator="\n").encode())
+        for marks in self._marks:
+            digest.update(repr(marks).encode())
         return digest.hexdigest()
 
     def __len__(self) -> int:

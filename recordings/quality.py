@@ -52,7 +52,7 @@ def check_quality(data: Recordings) -> pd.DataFrame:
         0, and ``subject`` is its participant. ``check`` is ``flat``, ``clipped``, ``duplicate``,
         ``low_snr``, ``units`` or ``not_finite``, and ``code`` is a finer name such as
         ``flat.part``. ``message`` describes the finding. For a duplicate, ``copy_of`` is the row
-        that it repeats.
+        that it repeats. ``recording`` is the name of the recording, with its ear and file.
 
     See Also
     --------
@@ -88,7 +88,7 @@ def check_quality(data: Recordings) -> pd.DataFrame:
             _flat_or_clipped(live, axis),
             _low_snr(live, axis),
             _odd_units(live),
-            _duplicates(live, rows, subjects[rows]),
+            _duplicates(live, rows, subjects[rows], data.names),
         )
         found += [(rows[each[0]], *each[1:]) for check in checks for each in check]
     return quality_table(data, found)
@@ -101,7 +101,8 @@ def quality_table(data: Recordings, found: Sequence[Finding]) -> pd.DataFrame:
     table = table.astype({"row": int, "code": str, "message": str, "copy_of": "Int64"})
     table["subject"] = data.meta["subject"].astype(str).to_numpy()[table["row"]]
     table["check"] = table["code"].str.replace(r"\..*", "", regex=True)
-    columns = ["row", "subject", "check", "message", "code", "copy_of"]
+    table["recording"] = np.array(data.names)[table["row"]] if len(table) else table["subject"]
+    columns = ["row", "subject", "check", "message", "code", "copy_of", "recording"]
     return table[columns].sort_values("row", kind="stable", ignore_index=True)
 
 
@@ -190,7 +191,9 @@ def _odd_units(values: Floats) -> Findings:
             )
 
 
-def _duplicates(values: Floats, rows: np.ndarray, subjects: np.ndarray) -> Findings:
+def _duplicates(
+    values: Floats, rows: np.ndarray, subjects: np.ndarray, names: list[str]
+) -> Findings:
     """Each response that repeats an earlier one, in any scale, offset or sign."""
     shapes = _unit_length(values - values.mean(axis=1, keepdims=True))
     # A random projection keeps angles, so it rules out nearly all pairs at a fraction of the cost.
@@ -212,8 +215,9 @@ def _duplicates(values: Floats, rows: np.ndarray, subjects: np.ndarray) -> Findi
             how = "A rescaled copy of"
         else:
             how = f"Nearly a duplicate (r = {correlations[best]:.3f}) of"
-        whose = f"a different subject, {subjects[other]}" if foreign[best] else "the same subject"
-        yield row, DUPLICATE, f"{how} row {rows[other]}, under {whose}.", int(rows[other])
+        whose = "a different participant" if foreign[best] else "the same participant"
+        message = f"{how} {names[rows[other]]}, a recording of {whose}."
+        yield row, DUPLICATE, message, int(rows[other])
 
 
 def _unit_length(rows: Floats) -> Floats:

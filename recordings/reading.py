@@ -30,6 +30,7 @@ from skabr.recordings.formats.subjects import (
     with_subjects,
 )
 from skabr.recordings.formats.table import TEXT_TABLE
+from skabr.recordings.identity import origins_of
 from skabr.recordings.mne_guard import refuse_mne
 from skabr.recordings.public import HUMAN_SYLLABLES, load_human_syllables
 from skabr.recordings.wording import listed
@@ -185,7 +186,7 @@ def combined_responses(data: Recordings, every_channel: bool = False) -> Recordi
     taken = data.select(rows)
     note = f"Of {len(data)} stored responses, the {len(taken)} combined ones were taken."
     notes = data.notes if rows.all() else (*data.notes, note)
-    return Recordings(taken.waveforms, taken.meta.drop(columns="combined"), notes)
+    return taken._changed(meta=taken.meta.drop(columns="combined"), notes=notes)
 
 
 def read_blocks(
@@ -296,6 +297,8 @@ def _numbers_and_text(name: str, blocks: list[Block]) -> list[str]:
 
 def assemble(blocks: list[Block], options: Options) -> Recordings:
     """Join the blocks, and give their doubts as one warning."""
+    # Before any resampling, which depends on the other files.
+    origins = [origins_of(block.values, block.axis.start_ms, block.source) for block in blocks]
     blocks = on_one_axis(blocks, options.resample_hz)
     meta = pd.concat([block.meta for block in blocks], ignore_index=True)
     meta.insert(0, "subject", meta.pop("subject").astype("str"))
@@ -314,4 +317,5 @@ def assemble(blocks: list[Block], options: Options) -> Recordings:
     plain = (str(note) if isinstance(note, Doubt | HeadingsAsSubjects) else note for note in notes)
     values = np.vstack([block.values for block in blocks])
     waveforms = pd.DataFrame(values, columns=blocks[0].axis.times, copy=False)
-    return Recordings(waveforms, meta, tuple(dict.fromkeys(plain)))
+    data = Recordings(waveforms, meta, tuple(dict.fromkeys(plain)))
+    return data._changed(origins=pd.concat(origins, ignore_index=True))

@@ -68,12 +68,15 @@ class Findings:
         Of its corrected tests between groups. The answer names the analysis only if it is small.
     is_brief : bool
         Whether the answer can do without it where the tests of features have found something.
+    wave_sources : dict of str
+        For each of its measures of a wave, whether that was picked or marked.
     """
 
     tests: pd.DataFrame
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     smallest_p: float = np.nan
     is_brief: bool = False
+    wave_sources: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

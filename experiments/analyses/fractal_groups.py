@@ -13,6 +13,7 @@ from skabr.features.fractal import BoxCountingDimension
 from skabr.features.peaks import DA40_LATENCIES_MS, PeakLatencies
 from skabr.features.preprocessing.filters import Smooth
 from skabr.models.estimators.covariates import LATENCY
+from skabr.models.trained.wave_sources import reviewed_shares, source_of_all
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import InputError
 from skabr.stats.assumptions import levene_tests, normality_tests
@@ -80,7 +81,7 @@ def check(sample: Sample, settings: FractalGroupsSettings) -> None:
 def compute(sample: Sample, settings: FractalGroupsSettings) -> FractalFindings:
     """Compare the groups in fractal dimension, Hurst exponent and latencies."""
     grouping, steps = sample.groups(), _prepare(sample.data, settings)
-    measures = _measure(sample.data, steps)
+    measures, sources = _measure(sample.data, steps)
     cells = grouping.cells_as_published(measures)
     corrected = grouping.tests(measures, _corrected_tests).set_index("feature", drop=False)
     distinct = corrected.drop(BOX_H)
@@ -95,6 +96,7 @@ def compute(sample: Sample, settings: FractalGroupsSettings) -> FractalFindings:
         tests=tests,
         smallest_p=tests["p_corrected"].min(),
         is_brief=settings.brief,
+        wave_sources=sources,
         settings=settings,
         steps=steps,
         grouping=grouping,
@@ -111,7 +113,9 @@ def _prepare(data: Recordings, settings: FractalGroupsSettings) -> FractalSteps:
     fractal = [BoxCountingDimension(settings.n_levels), HurstRS(), DFA()]
     marks = _marks(data.meta)
     peaks = None
-    if marks.empty:
+    if data._marks:
+        peaks = PeakLatencies(data._marks[0].waves).fit(data.waveforms)
+    elif marks.empty:
         peaks = PeakLatencies(settings.waves, n_waves=settings.n_waves).fit(data.waveforms)
     elif set(marks) < set(_DA40) or _unmarked(marks).any():
         # A marked V may be a click's, so other waves are picked only if they seem to be there,
@@ -149,19 +153,26 @@ def _marks(meta: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(marks)
 
 
-def _measure(data: Recordings, steps: FractalSteps) -> pd.DataFrame:
+def _measure(data: Recordings, steps: FractalSteps) -> tuple[pd.DataFrame, dict[str, str]]:
+    """The measures, and the source of each latency among them."""
+
     def features(step: Any, waveforms: pd.DataFrame) -> pd.DataFrame:
         values = np.asarray(step.transform(waveforms))
         return pd.DataFrame(values, columns=step.get_feature_names_out())
 
     smooth = data.waveforms if steps.smooth is None else steps.smooth.transform(data.waveforms)
-    latencies = steps.marks
+    latencies, shares = steps.marks, pd.DataFrame(1.0, steps.marks.index, steps.marks.columns)
     if steps.peaks is not None:
-        latencies = features(steps.peaks, data.waveforms).filter(like=LATENCY)
+        latencies = features(steps.peaks, data._marked_waveforms).filter(like=LATENCY)
+        shares = pd.DataFrame(0.0, latencies.index, latencies.columns)
+        for name in latencies if data._marks else ():
+            shares[name] = reviewed_shares(data._marks, [name.removeprefix(LATENCY)])
         marked = ~_unmarked(steps.marks)
         for name, marks in steps.marks.items():
             latencies[name] = marks.where(marked, latencies.get(name, np.nan))
-    return pd.concat([*(features(step, smooth) for step in steps.fractal), latencies], axis=1)
+            shares[name] = np.where(marked, 1.0, shares.get(name, 1.0))
+    measures = pd.concat([*(features(step, smooth) for step in steps.fractal), latencies], axis=1)
+    return measures, {name: source_of_all(column) for name, column in shares.items()}
 
 
 def _corrected_tests(cells: Cells) -> pd.DataFrame:

@@ -9,8 +9,6 @@ from skabr.experiments.analyses.fractal_groups import (
     BOX_D,
     BOX_H,
     FractalFindings,
-    FractalGroupsSettings,
-    FractalSteps,
 )
 from skabr.experiments.analyses.wording import (
     NO_PROOF_OF_SAMENESS,
@@ -25,6 +23,7 @@ from skabr.experiments.analyses.wording import (
 from skabr.experiments.document.parts import Detail, Parts, Plot, Section, Table
 from skabr.experiments.figures.groups import plot_by_class, plot_effect_sizes
 from skabr.models.estimators.covariates import LATENCY
+from skabr.models.trained.wave_sources import sources_text
 from skabr.recordings.wording import Reference, counted, listed
 from skabr.stats.cells import ALPHA, Cells, moments
 from skabr.stats.formatting import p_text
@@ -54,7 +53,7 @@ def fractal_section(found: FractalFindings) -> Section:
         f"{_answer_text(distinct)} {adjustment_text(distinct, 'measure')}".strip(),
         _family_text(distinct),
         _published_text(published, found.assumptions),
-        Detail(f"{_method_text(found.steps, settings)} {describe_design(grouping)}"),
+        Detail(f"{_method_text(found)} {describe_design(grouping)}"),
         _effects_plot(distinct),
         *_test_tables(cells, corrected, published, settings.brief),
         *adjustment_tables("fractal_adjusted", distinct, [_title(name) for name in distinct.index]),
@@ -82,23 +81,13 @@ def _title(feature: str) -> str:
     return _name(feature)[0].upper() + _name(feature)[1:]
 
 
-def _method_text(steps: FractalSteps, settings: FractalGroupsSettings) -> str:
-    smoothed = f" after a moving average of {settings.smooth_ms:g} ms" if steps.smooth else ""
-    if steps.peaks is None:
-        source = "The latencies are your own marks."
-    elif not steps.marks.empty:
-        marked = listed(name.removeprefix(LATENCY) for name in steps.marks)
-        n_marked = int(steps.marks.notna().any(axis=1).sum())
-        source = (
-            f"Your own marks give the latency of {marked} in {n_marked} of the "
-            f"{len(steps.marks)} responses; the rest were picked automatically."
-        )
-    elif steps.peaks.waves_ == "da40":
-        source = "Waves V, A, C, D, E, F and O were picked automatically; check them by eye."
-    else:
-        source = (
-            "The waves are the most prominent peaks (P) and troughs (N) of the average of all "
-            "responses, named by their time in ms and picked automatically in each response."
+def _method_text(found: FractalFindings) -> str:
+    steps, source = found.steps, sources_text(found.wave_sources, found.measures)
+    smoothed = f" after a moving average of {found.settings.smooth_ms:g} ms" if steps.smooth else ""
+    if steps.peaks is not None and steps.peaks.waves_ == "learn":
+        source += (
+            " They are the most prominent peaks (P) and troughs (N) of the average of all "
+            "responses, and are named by their time in ms."
         )
     return (
         "The box-counting dimension D says how rough a response is, from 1 for a smooth line to 2 "
@@ -205,7 +194,7 @@ def _means_table(cells: Cells) -> Table:
         "sd": np.sqrt(variance.T.ravel()),
     }
     caption = "Each measure by class; latencies are in ms. A subject without a wave is not counted."
-    return Table("fractal_means", caption, pd.DataFrame(summary))
+    return Table("fractal_means", caption, pd.DataFrame(summary), features=list(cells.features))
 
 
 def _test_tables(
@@ -227,11 +216,17 @@ def _test_tables(
     is_latency = frame.index.str.startswith(LATENCY)
     if brief:
         shown = frame.drop(BOX_H).reset_index(drop=True)
-        return [Table("fractal_tests", f"Fractal measures and latencies. {legend}", shown)]
+        caption = f"Fractal measures and latencies. {legend}"
+        return [Table("fractal_tests", caption, shown, features=list(frame.index))]
     fractal, latency = (frame[rows].reset_index(drop=True) for rows in (~is_latency, is_latency))
     return [
         Table("fractal_tests", f"Fractal measures. {legend}", fractal),
-        Table("latency_tests", f"Wave latencies (the paper's Table 1). {legend}", latency),
+        Table(
+            "latency_tests",
+            f"Wave latencies (the paper's Table 1). {legend}",
+            latency,
+            features=list(frame.index),
+        ),
     ]
 
 

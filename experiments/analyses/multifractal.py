@@ -95,7 +95,7 @@ def compute(sample: Sample, settings: MultifractalSettings) -> MultifractalFindi
             for name, step in ({PLAIN: None} | detrenders).items()
         }
     any_faint = bool(faint_rows(methods[PLAIN].rows, data.axis).any())
-    if warning := _warning(np.flatnonzero(flat), any_faint, methods[PLAIN]):
+    if warning := _warning(np.array(sample.data.names)[flat], any_faint, methods[PLAIN]):
         warnings.warn(f"Multifractal analysis: {warning}", DataWarning, stacklevel=2)
     widths = _width_tests(methods, grouping.units if grouping else data.meta["subject"])
     each = {name: _tables(scaling, data.axis) for name, scaling in methods.items()}
@@ -251,7 +251,7 @@ def _against_surrogates(methods: dict[str, _Scaling]) -> pd.DataFrame:
 def _warning(flat: Any, any_faint: bool, plain: _Scaling) -> str:
     text = []
     if len(flat):
-        text.append(f"Left out as flat: row {listed(flat)} (counted from 0).")
+        text.append(f"Left out as flat: {listed(flat)}.")
     if any_faint:
         text.append(f"At least one response {FAINT_ADVICE}")
     if padded := int(np.count_nonzero(plain.fit.spectrum.flat_share)):

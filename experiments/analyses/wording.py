@@ -166,7 +166,7 @@ def adjustment_tables(name: str, tests: pd.DataFrame, titles: list[str]) -> list
             "noisy their recordings are. If it remains, noise may still contribute, since the "
             "noise is itself measured with error."
         )
-    return [Table(name, caption, frame, detail=True)]
+    return [Table(name, caption, frame, detail=True, features=tests["feature"].tolist())]
 
 
 def safeguards_text(tables: list[pd.DataFrame]) -> str:

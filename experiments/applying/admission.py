@@ -56,6 +56,17 @@ def unchecked(meta: pd.DataFrame, wanted: dict[str, Condition]) -> str:
     )
 
 
+def unreviewed(model: Model, data: Recordings) -> list[str]:
+    """A warning if the model learnt from reviewed waves, and these have only automatic picks."""
+    if not model._state.study.reviewed or data._marks:
+        return []
+    return [
+        "The model was trained on waves that a rater had reviewed, and those of these recordings "
+        "were picked automatically, so it may do worse here. Check them with skabr review, and add "
+        "--set edits=FILE."
+    ]
+
+
 def admitted(
     model: Model, data: Recordings, study: Study
 ) -> tuple[Recordings, list[Check], pd.DataFrame]:
@@ -110,8 +121,9 @@ def admitted(
             f"No response can be scored: column '{target}' holds {found}, and {knows}. Label "
             "them alike, or name another column with --target."
         )
-    left_out = pd.DataFrame({"subject": meta["subject"], "true": texts, "reason": reasons})[~kept]
-    labelled = Recordings(data.waveforms, meta.assign(**{target: values}), data.notes)
+    left_out = pd.DataFrame({"subject": meta["subject"], "true": texts, "reason": reasons})
+    left_out = left_out.assign(recording=data.names)[~kept]
+    labelled = data._changed(meta=meta.assign(**{target: values}))
     return labelled.select(kept), checks, left_out
 
 

@@ -39,9 +39,8 @@ def read_new(paths: Sequence[str | Path], model: Model, given: Mapping[str, Any]
     if not all(part.axis.matches(parts[0].axis) for part in parts):
         for at, path in enumerate(paths):
             with naming(path):
-                parts[at] = replace(
-                    model._resampled(parts[at], model._response_axis), notes=parts[at].notes
-                )
+                resampled = model._resampled(parts[at], model._response_axis)
+                parts[at] = resampled._changed(notes=parts[at].notes)
     meta = pd.concat([part.meta for part in parts], ignore_index=True)
     if "simulated" in meta:
         meta["simulated"] = meta["simulated"].eq(True)
@@ -51,7 +50,8 @@ def read_new(paths: Sequence[str | Path], model: Model, given: Mapping[str, Any]
             warnings.warn(change, DataWarning, stacklevel=2)
     values = np.vstack([part.waveforms.to_numpy(dtype=float) for part in parts])
     notes = tuple(dict.fromkeys(note for part in parts for note in part.notes))
-    return Recordings(pd.DataFrame(values, columns=parts[0].axis.times), meta, notes)
+    data = Recordings(pd.DataFrame(values, columns=parts[0].axis.times), meta, notes)
+    return data._changed(origins=pd.concat([part._origins for part in parts], ignore_index=True))
 
 
 def _read_one(path: Path, model: Model, given: Mapping[str, Any], one_of_many: bool) -> Recordings:

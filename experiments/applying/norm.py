@@ -9,19 +9,22 @@ import numpy as np
 import pandas as pd
 
 from skabr.experiments.checks.every import data_checks
+from skabr.experiments.cohort.agreement import reviewed_waves
 from skabr.experiments.cohort.retest import assess_retest
 from skabr.experiments.document.methods import versions, with_methods
 from skabr.experiments.document.parts import Parts, Plot, Report, Section, Table, Topic
 from skabr.experiments.figures.applied import plot_band
 from skabr.experiments.report.checks import checks_section, standing
 from skabr.experiments.report.data import flagged_table
+from skabr.experiments.report.exclusions import exclusion_tables, exclusions_text
 from skabr.experiments.report.pipelines import families_text, preprocessing_text, step_references
+from skabr.experiments.report.review import review_config, review_files, review_section
 from skabr.experiments.results.contents import MODEL_FILE, describe_data
 from skabr.experiments.results.reading import Results
 from skabr.experiments.running.publishing import collected_warnings, publish
 from skabr.experiments.running.remembering import remember
 from skabr.experiments.study.cohort import make_cohort
-from skabr.experiments.study.dataset import marked_columns, study_data
+from skabr.experiments.study.dataset import Dataset, marked_columns, study_data
 from skabr.experiments.study.families import MARKED
 from skabr.experiments.study.recipe import make_recipe
 from skabr.experiments.study.settings import Study
@@ -35,6 +38,7 @@ from skabr.models.trained.model import Model
 from skabr.models.trained.model_file import model_bytes
 from skabr.models.trained.norms import FEWEST_PEOPLE
 from skabr.models.trained.training import train_norm
+from skabr.models.trained.wave_sources import marked_shares, sources_by_feature, with_sources
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import InputError
 from skabr.recordings.formats.block import naming
@@ -106,9 +110,9 @@ def build_norm(
 
     def make_report(run: object) -> Report:
         with collected_warnings() as heard:
-            responses, name, _ = study_data(study, given)
-            with naming(name):
-                return _norm(study, responses, by and column_named(responses.meta, by), heard)
+            dataset = study_data(study, given)
+            with naming(dataset.source):
+                return _norm(study, dataset, by and column_named(dataset.data.meta, by), heard)
 
     return publish(study, make_report, out, store_uri(tracking_uri) if track else None)
 
@@ -132,31 +136,34 @@ def _group_labels(study: Study, data: Recordings, by: str | None) -> tuple[np.nd
     quality = check_quality(data)
     if len(dead := quality[quality["code"].isin([ALL_FLAT, NOT_FINITE])]):
         raise InputError(
-            f"The responses of {listed(dead['subject'].unique())} are flat or not numbers, and "
+            f"The responses of {listed(dead['recording'].unique())} are flat or not numbers, and "
             "would distort the norm. Leave them out."
         )
     return labels, int(sizes.min())
 
 
-def _norm(study: Study, data: Recordings, by: str | None, heard: list[str]) -> Report:
+def _norm(study: Study, dataset: Dataset, by: str | None, heard: list[str]) -> Report:
+    data = dataset.data
     labels, smallest = _group_labels(study, data, by)
     recipe = make_recipe(
         study.model_copy(update={"target": by, "task": "classification"}), data, {}
     )
     as_asked = recipe.study.model_copy(update={"target": study.target})
     marks = marked_columns(data) if MARKED in recipe.families else []
-    cohort = make_cohort(as_asked, data, recipe.preprocessing, marks, "norm", by)
+    cohort = make_cohort(as_asked, data, recipe.preprocessing, marks, "norm", by, dataset)
     study, data, quality = recipe.study, cohort.data, cohort.quality
     extractors = fit_extractors(recipe.families, recipe.preprocessing, data)
     units = codes_of(units_of(data.meta, study.together))
     model = train_norm(labels, units, data, recipe.preprocessing, extractors)
     remember(model, study, data, recipe.preprocessing)
     checks, tables = data_checks(cohort), {}
+    features = feature_table(extractors, data)
+    sources = sources_by_feature(marked_shares(extractors, features, data))
     if study.repeat:
-        retest = assess_retest(cohort, data, feature_table(extractors, data), extractors)
+        retest = assess_retest(cohort, data, features, extractors)
         model._state.reliability, tables["reliability"] = retest.for_model(), retest.table
         checks += retest.checks
-    table = norm_table(model, data)
+    table = with_sources(norm_table(model, data), sources)
     each = f", for each {by}" if by else ""
     people = counted(data.meta["subject"].nunique(), "subject")
     answer = [
@@ -172,12 +179,18 @@ def _norm(study: Study, data: Recordings, by: str | None, heard: list[str]) -> R
     answer += standing(checks)
     if data.simulated:
         answer.insert(0, "These data are simulated. They are no norm for real people.")
-    flagged = [flagged_table("What the quality checks flagged. Rows count from 0.", quality)]
-    about_data: Parts = [*data.notes, *(flagged if len(quality) else [])]
+    flagged = [flagged_table("What the quality checks flagged.", quality)]
+    about_data: Parts = [
+        *data.notes,
+        *exclusion_tables(cohort.exclusions),
+        *(flagged if len(quality) else []),
+    ]
+    methods = f"{_methods(study, data)} {exclusions_text(cohort.exclusions)}".strip()
     references = [_CRAWFORD, *step_references(study)]
     sections = [
         _norm_section(model, cohort.prepared, table),
-        Section("Data and quality", about_data, {Topic.DATA: _methods(study, data)}, references),
+        Section("Data and quality", about_data, {Topic.DATA: methods}, references),
+        review_section(cohort, reviewed_waves(cohort)),
         checks_section(checks, cohort),
     ]
     content, about_file = model_bytes(model)
@@ -191,8 +204,8 @@ def _norm(study: Study, data: Recordings, by: str | None, heard: list[str]) -> R
         [*heard, *about_file],
         tables={"norm": table, "quality": quality, **tables},
         run=describe_data(data) | {"kind": "norm", "model": model.name},
-        config=study.model_dump(mode="json"),
-        files={MODEL_FILE: content},
+        config=study.model_dump(mode="json") | review_config(cohort),
+        files={MODEL_FILE: content} | review_files(cohort),
     )
 
 

@@ -48,6 +48,7 @@ class Pages:
         self.reliability = model._state.reliability
         repeat = self.reliability["column"] if self.reliability else None
         self.visit = column_named(self.meta, visit) if visit else visit_column(self.meta, repeat)
+        self.names = data.names
         self.kinds = kind_columns(self.meta, self.visit)
         self.groups = [self._group(row, norm) for row in range(len(data))]
         prepared = model._state.preprocess.transform(data.waveforms)
@@ -82,8 +83,8 @@ class Pages:
         if "predicted" in self.predictions:
             return names.index(self.predictions["predicted"].iloc[row])
         raise InputError(
-            f"The model has a norm for each {target} ({listed(names)}), and row {row} is labelled "
-            f"as none of them. Add a column '{target}', or name one with --norm."
+            f"The model has a norm for each {target} ({listed(names)}), and {self.names[row]} is "
+            f"labelled as none of them. Add a column '{target}', or name one with --norm."
         )
 
     def _sheets(self, own: pd.DataFrame) -> tuple[list[Section], list[str]]:
@@ -117,8 +118,8 @@ class Pages:
         ]
         summary = [self._against_norm(measures, group), self._prediction(row)]
         cautions = self._cautions(row)
-        parts = waves_part(measures)
-        parts += measures_part(measures, f"{self.all_in} has them all, as row {row}.")
+        parts = waves_part(measures, self.measures.has_learnt_waves)
+        parts += measures_part(measures, f"{self.all_in} has them all.")
         if self.data.has_waveforms:
             plot = self._plot(row, earlier, latencies(measures).dropna().to_dict())
             parts[:0] = [plot, Heading("Quality"), self._quality(row)]

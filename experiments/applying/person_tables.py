@@ -8,6 +8,7 @@ import pandas as pd
 
 from skabr.experiments.document.parts import Heading, Parts, Table
 from skabr.models.trained.measures import WHOLE
+from skabr.models.trained.wave_sources import MARKED
 from skabr.recordings.wording import counted
 from skabr.stats.formatting import limits, number
 
@@ -49,7 +50,7 @@ def latencies(measures: pd.DataFrame) -> pd.Series:
     return found.rename(lambda name: name.removeprefix("latency_"))
 
 
-def waves_part(measures: pd.DataFrame) -> Parts:
+def waves_part(measures: pd.DataFrame, are_learnt: bool) -> Parts:
     rows, flagged = [], []
     for wave in latencies(measures).index:
         own = measures.reindex([f"{kind}_{wave}" for kind in ("latency", "amplitude", "absent")])
@@ -59,8 +60,10 @@ def waves_part(measures: pd.DataFrame) -> Parts:
             _side(latency, ("early", "late")),
             _side(amplitude, ("amplitude low", "amplitude high")),
         ]
-        is_marked = latency["family"] == "marked"
-        missing = "not marked" if is_marked else "not found"
+        is_marked = latency["source"] == MARKED
+        missing = "absent" if is_marked else "not found"
+        if latency["family"] == "marked":  # an empty cell may also mean that nobody looked
+            missing = "not marked"
         flagged.append(own["flagged"].eq(True).any())
         cells = (
             f"{wave} (marked)" if is_marked else wave,
@@ -73,9 +76,11 @@ def waves_part(measures: pd.DataFrame) -> Parts:
         rows.append(cells)
     if not rows:
         return [Heading("Peaks"), "This model measures no waves."]
-    is_picked = (measures["family"].filter(regex="^latency_") != "marked").any()
-    text = "Waves are found automatically: check them against the figure." if is_picked else ""
-    if any(row[0][1:].isdigit() for row in rows):
+    is_picked = (measures["source"].filter(regex="^latency_") != MARKED).any()
+    text = "The waves were marked by a person."
+    if is_picked:
+        text = "Waves without '(marked)' were picked automatically: check them against the figure."
+    if are_learnt:
         text += " These were learnt from the norm, and are named by sign and usual time."
     columns = ("wave", "latency (ms)", "norm", "amplitude (µV)", "norm", "")
     return _part("Peaks", text, columns, rows, flagged)

@@ -10,11 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skabr.experiments.applying.admission import conditions, other_kinds, unchecked
+from skabr.experiments.applying.admission import conditions, other_kinds, unchecked, unreviewed
 from skabr.experiments.applying.new_files import ReadAsInStudy, read_new
 from skabr.experiments.results.contents import is_part_of_result
-from skabr.models.trained.missing_inputs import rows_named
+from skabr.experiments.study.dataset import study_data
+from skabr.experiments.study.settings import Study
+from skabr.features.row_warnings import about_recordings
+from skabr.models.trained.measures import wave_shares
 from skabr.models.trained.model import Model
+from skabr.models.trained.wave_sources import source_of_each
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import DataWarning, InputError
 from skabr.recordings.wording import listed
@@ -39,8 +43,10 @@ class Applied:
         return self.model.simulated or self.data.simulated
 
 
-def apply_model(model: Model, paths: Sequence[str], options: Mapping[str, Any]) -> Applied:
-    given = read_new(paths, model, options)
+def apply_model(
+    model: Model, paths: Sequence[str], options: Mapping[str, Any], edits: str | None = None
+) -> Applied:
+    given = _reviewed(read_new(paths, model, options), model, edits)
     try:
         data = model._on_axis(given)
         predictions, z_scores = model.predict(data), model.z_scores(data)
@@ -48,22 +54,41 @@ def apply_model(model: Model, paths: Sequence[str], options: Mapping[str, Any]) 
         raise InputError(f"{listed(paths, most=3)}: {error}") from error
     wanted = conditions(model)
     misfits = other_kinds(data.meta, wanted)
-    doubts = [*filter(None, [unchecked(data.meta, wanted)])]
+    doubts = [*filter(None, [unchecked(data.meta, wanted)]), *unreviewed(model, data)]
     for doubt in doubts:
         warnings.warn(doubt, DataWarning, stacklevel=2)
     if any(misfits):
-        warnings.warn(
-            f"{rows_named([*map(bool, misfits)])} are of a kind that the model's study left out, "
-            f"so do not trust their results: {listed(dict.fromkeys(filter(None, misfits)), 3)}.",
-            DataWarning,
-            stacklevel=2,
+        problem = (
+            "are of a kind that the model's study left out, so do not trust their results: "
+            f"{listed(dict.fromkeys(filter(None, misfits)), 3)}."
         )
+        message = about_recordings(data.names, [*map(bool, misfits)], problem)
+        warnings.warn(message, DataWarning, stacklevel=2)
         both = zip(misfits, predictions["unlike_training"], strict=True)
         predictions["unlike_training"] = [", ".join(filter(None, pair)) for pair in both]
     if not np.isclose(data.axis.sfreq, given.axis.sfreq, rtol=1e-3):
         doubts.append(f"The responses ({given.axis}) were resampled to the model's axis.")
     read_as = [note for note in given.notes if isinstance(note, ReadAsInStudy)]
-    return Applied(model, data, predictions, z_scores, misfits, read_as, doubts)
+    names = np.array(data.names)
+    sources = source_of_each(
+        wave_shares(model, data).droplevel("family", axis=1).reindex(columns=model._state.features)
+    )
+    predictions["recording"], z_scores["recording"] = names, names[z_scores["row"]]
+    return Applied(
+        model, data, predictions, z_scores.assign(source=sources.ravel()), misfits, read_as, doubts
+    )
+
+
+def _reviewed(data: Recordings, model: Model, edits: str | None) -> Recordings:
+    """The responses with a review's marks, and without those that it excludes."""
+    column = model._state.channels.column
+    dataset = study_data(Study(edits=edits, channels=column if column in data.meta else None), data)
+    if excluded := [
+        f"{e.recording or e.subject}: {e.reason}" for e in dataset.selection.exclusions
+    ]:
+        message = f"Left out, as the review excluded them: {'; '.join(excluded)}."
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return dataset.data
 
 
 def refuse_to_replace_inputs(outputs: Iterable[Path], inputs: Iterable[str | Path]) -> None:

@@ -3,24 +3,25 @@
 import hashlib
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from sklearn.pipeline import Pipeline
 
-from skabr.experiments.applying.admission import admitted, refuse_overlap
+from skabr.experiments.applying.admission import admitted, refuse_overlap, unreviewed
 from skabr.experiments.applying.differences import differences
 from skabr.experiments.applying.inherited import inherited_checks
 from skabr.experiments.applying.new_files import ReadAsInStudy, read_new
 from skabr.experiments.applying.validation_report import Validation, validation_report
 from skabr.experiments.checks.every import data_checks, score_checks
 from skabr.experiments.checks.scores import Scores
+from skabr.experiments.document.check import Check
 from skabr.experiments.document.parts import Report
+from skabr.experiments.report.review import review_config
 from skabr.experiments.results.reading import Results
 from skabr.experiments.running.publishing import collected_warnings, publish
 from skabr.experiments.study.cohort import Cohort, make_cohort
-from skabr.experiments.study.dataset import marked_columns, study_data
+from skabr.experiments.study.dataset import Dataset, marked_columns, study_data
 from skabr.experiments.study.settings import Study
 from skabr.experiments.study.study_file import load_study
 from skabr.experiments.tracking.addresses import store_uri
@@ -30,8 +31,10 @@ from skabr.models.estimators.nested_fitting import columns_needed
 from skabr.models.targets.classes import positive_class
 from skabr.models.targets.target import Subjects
 from skabr.models.trained.frozen_scores import FrozenScores
+from skabr.models.trained.measures import wave_shares
 from skabr.models.trained.model import Model, UnlikeTrainingWarning
 from skabr.models.trained.model_file import load_model, model_path
+from skabr.models.trained.wave_sources import sources_by_feature
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import DataWarning, InputError
 from skabr.recordings.formats.block import naming
@@ -39,8 +42,8 @@ from skabr.recordings.wording import listed
 from skabr.stats.permutation import codes_of
 
 _SETTINGS = (
-    *("name", "description", "read", "where", "exclude", "positive", "confounds", "categories"),
-    *("consequences", "together", "permutations", "seed", "jobs", "cache"),
+    *("name", "description", "read", "where", "exclude", "edits", "positive", "confounds"),
+    *("categories", "consequences", "together", "permutations", "seed", "jobs", "cache"),
     "withhold_participants",
 )
 _PERMUTATIONS = 2000  # nothing is refitted, so they cost next to nothing
@@ -72,7 +75,7 @@ def validate_model(
         State that participants who are named like training participants are other people.
         Responses that the model was trained on are refused all the same.
     settings : mapping, default=None
-        Dotted keys as for a study: ``read``, ``where``, ``confounds``, ``together``,
+        Dotted keys as for a study: ``read``, ``where``, ``edits``, ``confounds``, ``together``,
         ``permutations``, ``seed`` and the like.
     out, tracking_uri, track
         As for `run_study`.
@@ -142,6 +145,7 @@ def _report(
             "model": str(file),
             "model_sha256": hashlib.sha256(file.read_bytes()).hexdigest(),
         }
+    config |= review_config(found.cohort)
     config |= {"other_people": other_people, "pipelines": [{"name": frozen.name}]}
     return validation_report(found, config, [*read_as, *heard])
 
@@ -153,8 +157,10 @@ def _validate(
     study = _completed(study, model, given, target)
     channels = model._state.channels
     kept = study.model_copy(update={"channels": channels.column or None})
-    data, checks, left_out = admitted(model, study_data(kept, given)[0], study)
-    cohort, data = _cohort(model, study, replace(data, notes=given.notes))
+    dataset = study_data(kept, given)
+    data, checks, left_out = admitted(model, dataset.data, study)
+    cohort, data = _cohort(model, study, data._changed(notes=given.notes), dataset)
+    checks += [Check("review.missing", "limitation", text) for text in unreviewed(model, data)]
     checks += refuse_overlap(model, data, other_people, study.together)
     meta = data.meta
     units = units_of(meta, study.together)
@@ -165,6 +171,7 @@ def _validate(
         warnings.simplefilter("ignore", DataWarning)  # of norms, which a validation does not use
         z_scores = model.z_scores(data)
     predictions.insert(0, "pipeline", model.name)
+    predictions["recording"] = data.names
     place = predictions.columns.get_loc("predicted")
     predictions.insert(place, "true", meta[study.target].to_numpy())
     test = study.permutations, study.seed, study.confounds
@@ -177,12 +184,13 @@ def _validate(
     checks += score_checks(cohort, Scores(scored.row, predictions, between_groups=between))
     checks += inherited_checks(model, cohort, checks)
     true = frozen.target(str(study.target))
-    return Validation(
-        model, cohort, data, prepared, left_out, true, scored, predictions, compared, checks
-    )
+    found = scored, predictions, compared, sources_by_feature(wave_shares(model, data)), checks
+    return Validation(model, cohort, data, prepared, left_out, true, *found)
 
 
-def _cohort(model: Model, study: Study, data: Recordings) -> tuple[Cohort, Recordings]:
+def _cohort(
+    model: Model, study: Study, data: Recordings, dataset: Dataset
+) -> tuple[Cohort, Recordings]:
     """The cohort for the checks, and its responses as the model takes them."""
     steps, channels = model._state.preprocess[0], model._state.channels
     steps = [*steps] if isinstance(steps, Pipeline) else []
@@ -191,13 +199,13 @@ def _cohort(model: Model, study: Study, data: Recordings) -> tuple[Cohort, Recor
         steps = [step.transformer for step in steps]
         study = study.model_copy(update={"channels": channels.column})
     else:
-        data = replace(model._on_axis(data), notes=data.notes)
+        data = model._on_axis(data)._changed(notes=data.notes)
     read = columns_needed(model.pipeline)
     marks = [name for name in marked_columns(data) if any(each.startswith(name) for each in read)]
-    cohort = make_cohort(study, data, steps, marks, "validation")
+    cohort = make_cohort(study, data, steps, marks, "validation", dataset=dataset)
     if not is_apart:
         return cohort, cohort.data
-    return cohort, replace(model._on_axis(cohort.data), notes=data.notes)
+    return cohort, model._on_axis(cohort.data)._changed(notes=data.notes)
 
 
 def _completed(study: Study, model: Model, data: Recordings, target: str | None) -> Study:

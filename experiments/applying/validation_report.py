@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skabr.experiments.applying.differences import Alignment, Differences
+from skabr.experiments.cohort.agreement import reviewed_waves
 from skabr.experiments.document.check import Check, caution_kinds
 from skabr.experiments.document.methods import versions, with_methods
 from skabr.experiments.document.parts import Parts, Plot, Report, Section, Table, Topic
@@ -15,12 +16,15 @@ from skabr.experiments.document.tables import interval_texts
 from skabr.experiments.figures import applied as figures
 from skabr.experiments.report.checks import checks_section, standing
 from skabr.experiments.report.data import flagged_table
+from skabr.experiments.report.exclusions import exclusion_tables, exclusions_text
+from skabr.experiments.report.review import review_files, review_section
 from skabr.experiments.report.scores import chance_text, class_plots, study_score
 from skabr.experiments.results.contents import describe_data
 from skabr.experiments.study.cohort import Cohort
 from skabr.models.targets.target import Target
 from skabr.models.trained.frozen_scores import Scored
 from skabr.models.trained.model import Model
+from skabr.models.trained.wave_sources import sources_text, with_sources
 from skabr.recordings.container import Recordings
 from skabr.recordings.wording import counted, listed
 from skabr.stats.cells import ALPHA
@@ -45,6 +49,7 @@ class Validation:
     scored: Scored
     predictions: pd.DataFrame
     differences: Differences
+    wave_sources: dict[str, str]
     checks: list[Check]
 
     @property
@@ -72,7 +77,7 @@ def validation_report(found: Validation, config: dict[str, Any], notes: list[str
     optional = {
         "classes": scored.classes.assign(pipeline=model.name)[["pipeline", *scored.classes]],
         "permutations": pd.DataFrame({model.name: scored.null}),
-        "shifts": found.differences.features,
+        "shifts": with_sources(found.differences.features, found.wave_sources),
         "left_out": found.left_out,
     }
     tables |= {name: table for name, table in optional.items() if len(table)}
@@ -88,6 +93,7 @@ def validation_report(found: Validation, config: dict[str, Any], notes: list[str
         _scores_section(found, row, predictions),
         _differences_section(found),
         Section("Data and quality", _data_parts(found), {Topic.DATA: _methods(found, config)}),
+        review_section(found.cohort, reviewed_waves(found.cohort)),
         checks_section(checks, found.cohort),
     ]
     return Report(
@@ -101,6 +107,7 @@ def validation_report(found: Validation, config: dict[str, Any], notes: list[str
         tables=tables,
         run=describe_data(found.data) | {"kind": "validation", "model": model.name},
         config=config,
+        files=review_files(found.cohort),
     )
 
 
@@ -260,7 +267,9 @@ def _differences_section(found: Validation) -> Section:
             f"The largest shifts among {counted(len(compared.features), 'feature')}; shifts.csv "
             "has all. They are not tested, and the largest of many is large by chance."
         )
-        parts.append(Table("largest_shifts", caption, _titled(compared.features.head(_TOP))))
+        top = compared.features.head(_TOP)
+        caption = f"{caption} {sources_text(found.wave_sources, top['feature'])}".strip()
+        parts.append(Table("largest_shifts", caption, _titled(top)))
     return Section("How the cohorts differ", parts)
 
 
@@ -278,6 +287,7 @@ def _data_parts(found: Validation) -> Parts:
     parts: Parts = [
         f"{counted(len(data), 'response')} of {subjects} were scored.",
         " ".join(data.notes),
+        *exclusion_tables(found.cohort.exclusions),
     ]
     if len(left_out):
         counts = left_out.groupby("reason")["subject"].agg(subjects="nunique", responses="size")
@@ -285,7 +295,7 @@ def _data_parts(found: Validation) -> Parts:
             Table("not_scored", "Not scored; left_out.csv lists them.", counts.reset_index())
         )
     if len(found.cohort.quality):
-        caption = "What the quality checks flagged. These were scored. Rows count from 0."
+        caption = "What the quality checks flagged. These were scored."
         parts.append(flagged_table(caption, found.cohort.quality))
     return parts
 
@@ -301,6 +311,8 @@ def _methods(found: Validation, config: dict[str, Any]) -> str:
         f"nothing refitted or recalibrated, to {counted(row['n_responses'], kind)} of "
         f"{counted(row['n_subjects'], 'other subject')} ({model.axis})."
     ]
+    if excluded := exclusions_text(found.cohort.exclusions):
+        sentences.append(excluded)
     if len(left_out):
         others, reasons = counted(len(left_out), "response"), listed(left_out["reason"].unique())
         sentences.append(f"Another {others} could not be scored ({reasons}).")

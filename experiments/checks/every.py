@@ -12,6 +12,12 @@ from skabr.experiments.checks.noise import check_noise
 from skabr.experiments.checks.quality import check_presence, check_recordings, check_typed_numbers
 from skabr.experiments.checks.recording import check_how_recorded
 from skabr.experiments.checks.related import check_related
+from skabr.experiments.checks.review import (
+    check_blinding,
+    check_lost_edits,
+    check_picks_against_marks,
+    check_review_is_even,
+)
 from skabr.experiments.checks.sample import (
     check_exclusions,
     check_pooling,
@@ -33,6 +39,10 @@ DATA_CHECKS: tuple[Callable[[Cohort], Iterable[Check]], ...] = (
     check_how_recorded,
     check_missing_marks,
     check_mark_placement,
+    check_picks_against_marks,
+    check_lost_edits,
+    check_blinding,
+    check_review_is_even,
     check_noise,
     check_averages,
     check_related,
@@ -44,7 +54,7 @@ DATA_CHECKS: tuple[Callable[[Cohort], Iterable[Check]], ...] = (
 )
 _NEED_WAVEFORMS = {
     *(check_recordings, check_presence, check_how_recorded, check_mark_placement),
-    *(check_noise, check_averages),
+    *(check_picks_against_marks, check_noise, check_averages),
 }
 _NO_WAVEFORMS = Check(
     "no_waveforms",

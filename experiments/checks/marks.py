@@ -52,8 +52,8 @@ def check_marks(cohort: Cohort) -> Iterator[Check]:
 
 def _examples(found: pd.DataFrame) -> str:
     first = found.iloc[0]
-    names = found["subject"].unique()
-    whose = f"For example, for {first['subject']}: " if len(names) > 1 else ""
+    names = found["recording"].unique()
+    whose = f"For example, for {first['recording']}: " if len(names) > 1 else ""
     return f"{counted(len(found), 'mark')} of {listed(names, 4)}. {whose}{first['message']}"
 
 
@@ -125,10 +125,12 @@ def check_mark_placement(cohort: Cohort) -> Iterator[Check]:
 
     Where they do not, a difference in latency belongs to whoever marked them.
     """
-    if not cohort.marks or cohort.grouping is None:
+    reviewed = pd.DataFrame([own.latencies for own in cohort.data._marks]).add_prefix(LATENCY)
+    marks = cohort.meta[cohort.marks].astype(float).combine_first(reviewed)
+    if marks.empty or cohort.grouping is None:
         return
     method = "The position of the marks on the waveforms was tested against the target."
-    near, whole = _offsets(cohort), _whole_offsets(cohort)
+    near, whole = _offsets(cohort, marks.to_numpy(dtype=float)), _whole_offsets(cohort, marks)
     found = _by_group(cohort, whole, _OTHER_ZERO_MS) or _by_group(cohort, near, _LEAST_OFFSET_MS)
     if found := found or _in_two_sets(cohort, whole):
         text = (
@@ -172,19 +174,18 @@ def _in_two_sets(cohort: Cohort, offsets: np.ndarray) -> str:
     return f"for {names} they sit {size} ms later on the same shape than for the others"
 
 
-def _whole_offsets(cohort: Cohort) -> np.ndarray:
+def _whole_offsets(cohort: Cohort, marks: pd.DataFrame) -> np.ndarray:
     """How much later than usual all of a response's marks are, less the delay of its waveform."""
-    marks, axis = cohort.meta[cohort.marks].astype(float), cohort.prepared.axis
+    axis = cohort.prepared.axis
     shapes = unit_rows(cohort.prepared.waveforms.to_numpy(dtype=float))
     lags, match = correlation_by_lag(shapes, shapes.mean(axis=0)[None], axis, _MOST_DELAY_MS)
     delays = np.where(match.max(axis=1) > _CLEAR_MATCH, lags[match.argmax(axis=1)], np.nan)
     return np.asarray((marks - marks.median()).median(axis=1) - delays)
 
 
-def _offsets(cohort: Cohort) -> np.ndarray:
+def _offsets(cohort: Cohort, marks: np.ndarray) -> np.ndarray:
     """How much later than usual each response is marked on its own waveform; NaN if unclear."""
     times, values = cohort.prepared.axis.times, cohort.prepared.waveforms.to_numpy(dtype=float)
-    marks = cohort.meta[cohort.marks].to_numpy(dtype=float, na_value=np.nan)
 
     def around(row: int, shifts_ms: np.ndarray) -> np.ndarray:
         wanted = (marks[row, :, None] + _AROUND_MS).ravel() - shifts_ms[:, None]

@@ -40,10 +40,7 @@ def check_recordings(cohort: Cohort) -> Iterator[Check]:
         rows = np.isin(np.arange(len(cohort.data)), found["row"])
         is_grave = kind in ("flat", "units", "not_finite") and bool(unusable[rows].any())
         first = found[unusable[found["row"]] | (not is_grave)].iloc[0]
-        text = (
-            f"{_TITLES[kind]}: {_count(cohort, rows)}. Row {first['row']}, of participant "
-            f"{first['subject']}: {first['message']}"
-        )
+        text = f"{_TITLES[kind]}: {_count(cohort, rows)}. {first['recording']}: {first['message']}"
         # Every later person is set against normative data, so less is tolerated there.
         if is_grave or (cohort.purpose == "norm" and kind in ("flat", "units", "clipped")):
             text += " One such recording can distort every result. Correct it, or leave it out."

@@ -46,7 +46,7 @@ def check_related(cohort: Cohort) -> Iterator[Check]:
         yield Check(f"{KIND}.silenced", "switched off", text, method)
     for copy in cohort.quality.dropna(subset="copy_of").itertuples():
         if cohort.units[copy.row] != cohort.units[copy.copy_of]:
-            text = f"Row {copy.row}, of participant {copy.subject}: {copy.message} {_HARM}"
+            text = f"{copy.recording}: {copy.message} {_HARM}"
             yield Check(f"{KIND}.copy", "failed", f"{text} Remove the copy, or correct its name.")
             return
     if cohort.data.has_waveforms:

@@ -1,5 +1,6 @@
 """Who and what is in the sample: its size, its exclusions, its runs and its kinds of response."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -44,11 +45,14 @@ def check_skew(cohort: Cohort) -> Iterator[Check]:
 
 
 def check_exclusions(cohort: Cohort) -> Iterator[Check]:
-    """Exclusion by name can flatter a score, as a rule of eligibility does not."""
-    if n := len(cohort.study.exclude):
+    """An exclusion can flatter a score, unless it was decided blind or by a rule of eligibility."""
+    unblinded = [each for each in cohort.exclusions if not each.blind]
+    counts = Counter("recording" if each.recording else "participant" for each in unblinded)
+    if counts:
         text = (
-            f"You excluded {counted(n, 'participant')} by name. Excluding people after seeing "
-            "their results makes any finding look better than it is, so say when you decided."
+            f"You excluded {listed(counted(n, noun) for noun, n in counts.items())} by name. "
+            "Excluding data after seeing the results makes any finding look better than it is, so "
+            "say when you decided."
         )
         yield Check("excluded", "limitation", text)
 

@@ -47,14 +47,16 @@ def features(
         suitable_families,
     )
     from skabr.experiments.study.study_file import load_study
+    from skabr.features.row_warnings import whole_table
     from skabr.models.estimators.nested_fitting import needs_labels
     from skabr.models.pipelines import PIPELINES
     from skabr.models.trained.feature_table import feature_table, fit_extractors, long_form
+    from skabr.models.trained.wave_sources import marked_shares, source_of_each
     from skabr.recordings.errors import InputError
     from skabr.recordings.wording import nearest
 
     config = load_study(study, parse_settings(settings) | {"data": path})
-    data = study_data(config, None)[0]
+    data = study_data(config, None).data
     known = [name for name, each in families_of(config, data).items() if not needs_labels(each)]
     groups = {name: each for name, each in PIPELINES.items() if each and set(each) <= set(known)}
     groups |= {name: (name,) for name in known}
@@ -70,7 +72,7 @@ def features(
     families = suitable_families(config, data, names) or {
         names[0]: families_of(config, data)[names[0]]
     }
-    with local_resources(config.jobs, keep_cache=config.cache):
+    with local_resources(config.jobs, keep_cache=config.cache), whole_table(data.names):
         try:
             extractors = fit_extractors(families, preprocessing_of(config, data), data)
             values = feature_table(extractors, data)
@@ -78,10 +80,17 @@ def features(
             raise InputError(f"{path}: {error}") from error
     found = [_variable_name(name) for name in values.columns.get_level_values("feature")]
     # The user's own columns may have the same names, as their marks and 'family' often do.
-    taken = [*values.columns.names, "value"] if long else found
+    taken = [*values.columns.names, "value", "source"] if long else [*found, "source_of_waves"]
+    taken.append("recording")
     meta = data.meta.rename(columns={name: f"{name}_given" for name in taken})
-    wide = pd.concat([meta, values.set_axis(found, axis=1)], axis=1)
-    write_table(long_form(values, meta, "value") if long else wide, out)
+    meta, shares = meta.assign(recording=data.names), marked_shares(extractors, values, data)
+    if long:
+        table = long_form(values, meta, "value").assign(source=source_of_each(shares).ravel())
+    else:
+        if shares.notna().any(axis=None):
+            meta["source_of_waves"] = source_of_each(shares.mean(axis=1))
+        table = pd.concat([meta, values.set_axis(found, axis=1)], axis=1)
+    write_table(table, out)
     kind = "simulated responses" if data.simulated else "responses"
     print(f"Wrote {len(found)} features of {len(data)} {kind} to {out}.")
 

@@ -1,5 +1,6 @@
 """What a file holds, in lines for the terminal."""
 
+import shlex
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -61,6 +62,8 @@ def inspect_path(
     if plot:
         _save(parts, by, plot)
         yield f"Plot: {plot}"
+    if parts[0].has_waveforms:
+        yield f"To look at each recording and its peaks: skabr review {shlex.quote(str(path))}"
 
 
 def _description(path: Path, data: Recordings) -> Iterator[str]:
@@ -78,7 +81,7 @@ def _description(path: Path, data: Recordings) -> Iterator[str]:
     if not data.has_waveforms:
         return
     findings = check_quality(data)
-    yield "Quality" + (" (rows count from 0)" if len(findings) else "")
+    yield "Quality"
     if findings.empty:
         yield "  No response was flagged."
     if data.axis.start_ms > -SHORTEST_BASELINE_MS:
@@ -86,9 +89,9 @@ def _description(path: Path, data: Recordings) -> Iterator[str]:
     for check, rows in findings.groupby("check", sort=False):
         yield f"  {check}: {counted(len(rows), 'response')}"
         for finding in rows.head(_MOST_FINDINGS).itertuples():
-            yield f"    row {finding.row}, {finding.subject}: {finding.message}"
+            yield f"    {finding.recording}: {finding.message}"
         if len(rows) > _MOST_FINDINGS:
-            yield f"    and rows {listed(rows['row'][_MOST_FINDINGS:], most=30)}"
+            yield f"    and {len(rows) - _MOST_FINDINGS} more"
     yield ""
 
 

@@ -67,7 +67,9 @@ def predict(
     from skabr.models.trained.model_file import load_model
     from skabr.recordings.wording import counted
 
-    found = apply_model(load_model(model), paths, read_options(settings))
+    edits = [each.partition("=")[2] for each in settings or () if each.startswith("edits=")]
+    options = read_options([each for each in settings or () if not each.startswith("edits=")])
+    found = apply_model(load_model(model), paths, options, *edits[-1:])
     contents = {
         file: table_bytes(table.assign(simulated=True) if found.simulated else table, file)
         for file, table in zip(files, (found.predictions, found.z_scores), strict=False)
@@ -83,7 +85,7 @@ def predict(
         for report in Pages(found, norm, visit, files[1].name):
             contents[people[report.title]] = to_html(report).encode()
     if files:
-        refuse_to_replace_inputs(contents, [model, *paths])
+        refuse_to_replace_inputs(contents, [model, *paths, *edits])
         write_whole(contents, overwrite=overwrite)
     _print_findings(found, _ROWS_SHOWN if out else len(found.data))
     if people:
@@ -117,6 +119,8 @@ def _print_findings(found: "Applied", most: int) -> None:
     # Most responses lack a few features; the CSV file counts them.
     shown = predictions.replace({"missing_inputs": {_FEW_UNDEFINED: ""}}, regex=True)
     shown = shown.drop(columns=[name for name in _REMARKS if not shown[name].any()])
+    shown = shown.drop(columns=["row", "subject", "file"], errors="ignore")
+    shown.insert(0, "recording", shown.pop("recording"))
     print_table(shown.head(most).rename(columns=lambda name: name.replace("probability_", "P ")))
     if found.model._state.norms:
         _print_flags(found.z_scores, found.model.groups, most)
@@ -132,7 +136,7 @@ def _print_flags(z_scores: "pd.DataFrame", classes: list[str], most: int) -> Non
     for name in classes:
         corrected, lines = f"p_corrected_{name}", []
         flagged = z_scores[z_scores[f"flagged_{name}"]].sort_values(corrected)
-        for row, found in flagged.groupby("row"):
+        for _, found in flagged.groupby("row"):
             first = found.head(_FEATURES_SHOWN)
             words = [
                 f"{feature} (z {z:+.1f})"
@@ -141,9 +145,9 @@ def _print_flags(z_scores: "pd.DataFrame", classes: list[str], most: int) -> Non
             if len(found) > len(first):
                 words.append(f"and {len(found) - len(first)} more")
             shown_p = p_number(found[corrected].min())
-            lines.append((row, found["subject"].iloc[0], shown_p, ", ".join(words)))
+            lines.append((found["recording"].iloc[0], shown_p, ", ".join(words)))
         if lines:
-            table = pd.DataFrame(lines, columns=["row", "subject", "corrected p", "features"])
+            table = pd.DataFrame(lines, columns=["recording", "corrected p", "features"])
             title = f"Flagged against {name}: {len(lines)} of {z_scores['row'].nunique()} responses"
             print_table(table.head(most), title)
         elif z_scores[corrected].notna().any():

@@ -30,13 +30,19 @@ class Summary:
 
 @dataclass(frozen=True)
 class Table:
-    """A result folder also has it as ``tables/<name>.csv``. ``flagged`` rows stand out."""
+    """A result folder also has it as ``tables/<name>.csv``. ``flagged`` rows stand out.
+
+    ``shown`` are the columns for the page, if the file has more. ``features`` are those that the
+    table is about, so that its caption can say where their latencies came from.
+    """
 
     name: str
     caption: str
     frame: pd.DataFrame
     detail: bool = False
     flagged: Sequence[int] = ()
+    shown: Sequence[str] = ()
+    features: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -67,6 +73,7 @@ class Topic(Enum):
     """The topics of a methods section, as the number of their paragraph and their place in it."""
 
     DATA = 1, 1
+    REVIEW = 1, 2
     FEATURES = 2, 1
     MODELS = 3, 1
     SCORES = 4, 1

@@ -1,6 +1,5 @@
 """Write the manifest and the commented study, and try them out."""
 
-import os
 import shlex
 import warnings
 from collections.abc import Iterator
@@ -11,8 +10,10 @@ import pandas as pd
 import yaml
 
 from skabr.experiments.drafting.advice import pooling, possible_targets, suggestions
+from skabr.experiments.edits.location import EDITS_FILE, default_file, existing_files, shown_path
 from skabr.experiments.results.drafts import write_whole
 from skabr.experiments.results.spreadsheet import write_table
+from skabr.recordings.container import Recordings
 from skabr.recordings.errors import DataWarning, InputError
 from skabr.recordings.folders.survey import (
     Survey,
@@ -21,20 +22,25 @@ from skabr.recordings.folders.survey import (
     survey,
 )
 from skabr.recordings.formats.block import naming
+from skabr.recordings.formats.collection import labelled_entries, manifest_in
 from skabr.recordings.formats.labels import column_name
 from skabr.recordings.formats.marks import read_marks
 from skabr.recordings.formats.options import Options, parse_options
 from skabr.recordings.formats.subjects import has_own_subjects, subjects_in
-from skabr.recordings.reading import combined_responses, read
+from skabr.recordings.reading import assemble, combined_responses, read, read_blocks
 from skabr.recordings.wording import counted, listed, nearest
 
 _STUDY = """\
+# Look at the recordings with: skabr review study.yaml
 # Run this study with: skabr run study.yaml
 version: 2
 {name}
 
 # The responses. Paths are taken from the folder of this file.
 {data}
+
+# The peaks that you correct in skabr review, and the recordings that you exclude there.
+{edits}
 
 # The label to predict.{alternatives}
 {target}
@@ -46,6 +52,11 @@ version: 2
 
 # Keep only some of the responses.
 # where: {where}
+
+# Leave out a participant or one recording, with the reason.
+# exclude:
+#   P07: ear infection on the day
+#   P12 (left ear): jaw clenching
 
 # What differs between the classes by chance or by recruitment, and could shape a response.
 # Its effect is removed within each training fold.
@@ -86,15 +97,16 @@ def draft_study(
     if data is None:
         _refuse_to_overwrite(manifest_file)
         data, manifest = manifest_file, draft_manifest(folder, found, options)
-        manifest["file"] = [_relative(path, out) for path in manifest["file"]]
+        manifest["file"] = [shown_path(path, out) for path in manifest["file"]]
         if "subject" in manifest and not options.pattern:
             people = None  # the manifest holds its columns
         write_table(manifest, manifest_file)
     kept = {key: value for key, value in read_options.items() if key not in ("subjects", "pattern")}
     if people:
-        kept["subjects"] = _relative(people, data.parent)
+        kept["subjects"] = shown_path(people, data.parent)
 
-    labels, outcome = _try_out(data, kept)
+    responses, outcome = _try_out(data, kept)
+    labels = None if responses is None else responses.meta
     known = labels if labels is not None else manifest
     choices = [] if known is None else possible_targets(known)
     if target and labels is not None and column_name(target) not in labels:
@@ -103,7 +115,11 @@ def draft_study(
         raise InputError(f"--target {target}: there is no such label. {nearest(target, labels)}")
     chosen = column_name(target) if target else next(iter(choices), None)
     hints = suggestions(pd.DataFrame() if known is None else known, chosen)
-    text = _study_text(folder, _relative(data, out), kept, chosen, choices, hints)
+    edits = _edits_file(folder, responses)
+    files = {"data": data} | ({"edits": edits} if edits else {})
+    text = _study_text(
+        folder, {k: shown_path(x, out) for k, x in files.items()}, kept, chosen, choices, hints
+    )
     write_whole({study_file: text.encode()})
 
     if manifest is not None:
@@ -125,7 +141,38 @@ def draft_study(
             f"Fill it in, in {people or data}, or remove these subjects."
         )
     ready = labels is not None and chosen is not None and not unlabelled
-    yield f"{'Next' if ready else 'When that is settled'}: skabr run {shlex.quote(str(study_file))}"
+    quoted = shlex.quote(str(study_file))
+    if ready and edits:
+        yield f"To look at each recording and its peaks: skabr review {quoted}"
+    yield f"{'Next' if ready else 'When that is settled'}: skabr run {quoted}"
+
+
+def read_folder(folder: Path, read_options: dict[str, Any]) -> Recordings:
+    """The folder's recordings, labelled as `draft_study` would label them. Nothing is written."""
+    options = parse_options(read_options)
+    if options.pattern or manifest_in(folder, options):
+        return read(folder, **read_options)
+    with naming(folder):
+        found = survey(folder, options)
+    data, people = _existing_data(folder, found, options)
+    for remark in found.remarks:
+        warnings.warn(remark, DataWarning, stacklevel=2)
+    if data is not None:
+        return read(data, **read_options | {"subjects": people and people.absolute()})
+    manifest = draft_manifest(folder, found, options)
+    entries = labelled_entries(manifest["file"], manifest.drop(columns="file"))
+    subjects = None if "subject" in manifest or people is None else people.absolute()
+    options = options.model_copy(update={"subjects": subjects})
+    with naming(folder):
+        return assemble(read_blocks(folder, options, entries), options)
+
+
+def _edits_file(folder: Path, responses: Recordings | None) -> Path | None:
+    """The file of an earlier review, or else the one that a review will write."""
+    if responses is None or not responses.has_waveforms:
+        return None
+    default, found = default_file(responses, folder.name), existing_files(responses, str(folder))
+    return default if default.exists() or not found else found[0]
 
 
 def _existing_data(
@@ -165,14 +212,7 @@ def _refuse_to_overwrite(file: Path) -> None:
         raise InputError(f"{file} exists already. Move it away, or choose a folder with --out.")
 
 
-def _relative(path: Path, start: Path) -> str:
-    try:
-        return Path(os.path.relpath(path.parent.resolve(), start.resolve()), path.name).as_posix()
-    except ValueError:  # on another drive
-        return path.absolute().as_posix()
-
-
-def _try_out(data: Path, options: dict[str, Any]) -> tuple[pd.DataFrame | None, list[str]]:
+def _try_out(data: Path, options: dict[str, Any]) -> tuple[Recordings | None, list[str]]:
     with warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always", DataWarning)
         try:
@@ -181,12 +221,12 @@ def _try_out(data: Path, options: dict[str, Any]) -> tuple[pd.DataFrame | None, 
             return None, [f"The data cannot be read yet. Options go under 'read:'.\n{error}"]
     subjects = counted(responses.meta["subject"].nunique(), "subject")
     summary = f"Read {counted(len(responses), 'response')} of {subjects}: {responses.axis}."
-    return responses.meta, [summary, *(str(doubt.message) for doubt in doubts)]
+    return responses, [summary, *(str(doubt.message) for doubt in doubts)]
 
 
 def _study_text(
     folder: Path,
-    data: str,
+    files: dict[str, str],
     read_options: dict[str, Any],
     target: str | None,
     choices: list[str],
@@ -198,8 +238,9 @@ def _study_text(
     others = " ".join(listed(name for name in choices if name != target).split())
     return _STUDY.format(
         name=entry("name", folder.resolve().name or "study"),
-        data=entry("data", data),
-        data_path=shlex.quote(" ".join(data.splitlines())),
+        data=entry("data", files["data"]),
+        edits=entry("edits", files["edits"]) if "edits" in files else f"# edits: {EDITS_FILE}",
+        data_path=shlex.quote(" ".join(files["data"].splitlines())),
         alternatives=f" Other choices: {others}." if others else "",
         target=entry("target", target or "group"),
         read=entry("read", read_options) if read_options else "# read:",

@@ -52,7 +52,7 @@ def checklist_section(outcome: Outcome, found: Classification) -> Section:
 
 def _left(outcome: Outcome) -> list[tuple[str, str]]:
     left = dict(_FOR_THE_AUTHOR)
-    if not outcome.study.where and not outcome.study.exclude:
+    if not outcome.study.where and not outcome.cohort.exclusions:
         left["6b"] = "Who could take part."
     if not len(outcome.learning_curve):
         left["10"] = "Why this many subjects; 'skabr plan' gives a calculation."
@@ -68,7 +68,7 @@ def _answered(outcome: Outcome, found: Classification) -> list[_Item]:
     lacking = [key for key, names in wanted.items() if not names & words]
     items: list[_Item | None] = [
         ("6b", "who was eligible", f"{data}; Methods", "Criteria applied before the export.")
-        if study.where or study.exclude
+        if study.where or outcome.cohort.exclusions
         else None,
         ("7", "preparation and quality", f"{data}; Checks; Methods", "What the device did."),
         ("9a, 9b", "predictors", "Methods", "Why these; stimulus, electrodes and device."),

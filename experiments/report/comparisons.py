@@ -65,9 +65,8 @@ def _evidence(row: Any, found: Classification) -> str:
     interval, test = ci_text(row.ci_low, row.ci_high, target.shown_gap), p_text(row.p_corrected)
     if row.p_corrected > row.p_value:
         test = f"corrected {test}"
-    text = (
-        f"{_scores(row, found)} ({target.words.difference.format(interval=interval, test=test)})."
-    )
+    evidence = target.words.difference.format(interval=interval, test=test)
+    text = f"{_scores(row, found)} ({evidence})."
     if "brier_gain" in found.comparisons and row.better and row.ci_low <= 0 <= row.ci_high:
         text += " The test uses the predicted probabilities, and sees more than accuracy does."
     return text

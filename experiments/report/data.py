@@ -1,6 +1,5 @@
 """The report's section on the data and their quality."""
 
-from collections import Counter
 from functools import partial
 
 import numpy as np
@@ -12,16 +11,19 @@ from skabr.experiments.document.parts import Detail, Parts, Plot, Section, Table
 from skabr.experiments.figures.cohort import plot_flow
 from skabr.experiments.figures.responses import plot_grand_averages
 from skabr.experiments.outcome import Outcome
+from skabr.experiments.report.exclusions import exclusion_tables, exclusions_text
 from skabr.experiments.report.pipelines import preprocessing_text
 from skabr.experiments.study.selection import in_words
-from skabr.recordings.wording import counted, listed
+from skabr.recordings.wording import listed
 from skabr.stats.permutation import design_of
 
 _MOST_OF_A_KIND = 5
 
 
 def flagged_table(caption: str, quality: pd.DataFrame) -> Table:
-    return Table("flagged", caption, quality[["row", "subject", "check", "message"]], detail=True)
+    columns = ["row", "subject", "check", "message", "recording"]
+    shown = ["recording", "check", "message"]
+    return Table("flagged", caption, quality[columns], detail=True, shown=shown)
 
 
 def _who(outcome: Outcome) -> Parts:
@@ -37,9 +39,7 @@ def _who(outcome: Outcome) -> Parts:
         ]
     else:
         parts.append("Every response that was read was analysed.")
-    if study.exclude:
-        named = pd.DataFrame(study.exclude.items(), columns=["subject", "reason"])
-        parts.append(Table("excluded", "The subjects who were excluded by name.", named))
+    parts += exclusion_tables(outcome.cohort.exclusions)
     if len(table := participant_table(outcome.data.meta, classes)):
         caption = (
             "Who was analysed. Counts are of subjects, or of responses where a column varies "
@@ -87,7 +87,7 @@ def data_section(outcome: Outcome) -> Section:
     if len(quality):
         caption = (
             f"What the checks flagged, up to {_MOST_OF_A_KIND} of a kind; quality.csv has all. "
-            "None was left out for that. Rows count from 0."
+            "None was left out for that."
         )
         parts.append(flagged_table(caption, quality.groupby("check").head(_MOST_OF_A_KIND)))
     elif data.has_waveforms:
@@ -103,9 +103,8 @@ def _methods(outcome: Outcome) -> str:
     sentences = [f"We analysed {len(data)} {kind} of {people} subjects ({data.axis})."]
     if conditions := [f"{name} was {in_words(each)}" for name, each in study.where.items()]:
         sentences.append(f"Only responses whose {listed(conditions, None)} were used.")
-    if study.exclude:
-        reasons = "; ".join(f"{why}: {n}" for why, n in Counter(study.exclude.values()).items())
-        sentences.append(f"We excluded {counted(len(study.exclude), 'subject')} ({reasons}).")
+    if excluded := exclusions_text(outcome.cohort.exclusions):
+        sentences.append(excluded)
     if study.together not in (None, "subject"):
         sentences.append(
             f"Subjects with the same {study.together} counted as one in every split, shuffle, "

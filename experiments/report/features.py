@@ -98,7 +98,8 @@ def _importance_parts(found: Classification, prepared: Recordings) -> Parts:
             "which a feature was selected or, without selection, was among the ten that go most "
             "with the target."
         )
-        parts.append(Table("top_features", caption, titled(top, *columns, decimals=3)))
+        table = titled(top, *columns, decimals=3)
+        parts.append(Table("top_features", caption, table, features=top["name"].tolist()))
     return parts
 
 
@@ -119,6 +120,7 @@ def feature_section(found: Classification) -> Section:
             f"{listed(dict.fromkeys(top['effect']))}. Effects picked this way look too large, and "
             "their intervals, which are not corrected, often exclude zero by chance.",
             titled(top.replace({"highest": {"": None}}), *columns),
+            features=top["feature"].tolist(),
         ),
         *adjustment_tables("top_tests_adjusted", top, top["feature"].tolist()),
     ]

@@ -26,7 +26,7 @@ _KOO = Reference(
     "Koo TK, Li MY (2016). A guideline of selecting and reporting intraclass correlation "
     "coefficients for reliability research. Journal of Chiropractic Medicine 15, 155–163.",
 )
-_SHROUT = Reference(
+SHROUT = Reference(
     "Shrout and Fleiss, 1979",
     "Shrout PE, Fleiss JL (1979). Intraclass correlations: uses in assessing rater reliability. "
     "Psychological Bulletin 86, 420–428.",
@@ -115,9 +115,9 @@ def retest_section(found: Reliability) -> Section:
         titles = {"n_compared": "beyond the SDC", "sdc": "SDC", "p_corrected": "p, corrected"}
         shown = _rounded(shown.nsmallest(_TOP, "p_corrected"), "change", "sdc")
         shown = shown.dropna(axis=1, how="all").rename(columns=titles)
-        parts.append(Table("change_summary", caption, shown))
+        parts.append(Table("change_summary", caption, shown, features=shown["feature"].tolist()))
     methods = {Topic.CHANGE: _arms_methods(found), Topic.RELIABILITY: _methods(found)}
-    return Section("Retest and change", parts, methods, [_KOO, _SHROUT, *TEST_REFERENCES])
+    return Section("Retest and change", parts, methods, [_KOO, SHROUT, *TEST_REFERENCES])
 
 
 def _arms_parts(found: Reliability) -> Parts:
@@ -132,7 +132,8 @@ def _arms_parts(found: Reliability) -> Parts:
         "The features whose change differs most clearly between the arms; tests.csv has all. The "
         f"effect size is {listed(top['effect'].unique())} of the changes."
     )
-    return [text, Table("change_by_arm", caption, shown.rename(columns={"effect_size": "effect"}))]
+    shown = shown.rename(columns={"effect_size": "effect"})
+    return [text, Table("change_by_arm", caption, shown, features=top["feature"].tolist())]
 
 
 def _design(found: Reliability) -> str:
@@ -182,6 +183,7 @@ def _reliability_parts(found: Reliability) -> Parts:
             "The most reliable features; reliability.csv has all. Those picked this way look too "
             "good. The standard error of measurement (SEM) and the SDC are in the feature's unit.",
             top.rename(columns=titles | {"n_subjects": "subjects"}),
+            features=top["feature"].tolist(),
         ),
     ]
 
@@ -201,7 +203,7 @@ def _methods(found: Reliability) -> str:
         who = f"the subjects with {found.reference}, the arm that changed least"
     return (
         f"Agreement between the values of {found.visits.column} was measured by the two-way, "
-        f"absolute-agreement intraclass correlation of a single response, ICC(2,1) ({_SHROUT}), "
+        f"absolute-agreement intraclass correlation of a single response, ICC(2,1) ({SHROUT}), "
         f"from all available visits of {who}."
         f"{pooled if conditions else ''} Features that learn from waveforms were refitted "
         "without the subject, and those that learn from labels were left out. A feature was called "

@@ -1,14 +1,16 @@
 """Put together the report of a study: its sections, tables and files."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from skabr.experiments.analyses.every import ANALYSES
 from skabr.experiments.analyses.wording import safeguards_text
 from skabr.experiments.document.check import caution_kinds
 from skabr.experiments.document.methods import versions, with_methods
-from skabr.experiments.document.parts import Report, Section, Topic
+from skabr.experiments.document.parts import Report, Section, Table, Topic
 from skabr.experiments.outcome import Classification, Outcome
 from skabr.experiments.report.answer import answer
 from skabr.experiments.report.checklist import checklist_section
@@ -18,11 +20,14 @@ from skabr.experiments.report.data import data_section
 from skabr.experiments.report.features import feature_section, importance_section
 from skabr.experiments.report.pipelines import pipelines_section
 from skabr.experiments.report.retest import retest_section
+from skabr.experiments.report.review import review_config, review_files, review_section
 from skabr.experiments.report.scores import learning_curve_section, scores_section
 from skabr.experiments.results.contents import MODEL_FILE, describe_data
 from skabr.models.trained.feature_table import long_form
 from skabr.models.trained.inputs import describe_inputs
 from skabr.models.trained.model_file import model_bytes
+from skabr.models.trained.wave_sources import source_of_each, sources_text, with_sources
+from skabr.recordings.container import Recordings
 from skabr.recordings.wording import Reference, listed
 from skabr.stats.table import tidy_tests
 
@@ -34,7 +39,12 @@ _PEDREGOSA = Reference(
 
 
 def study_report(outcome: Outcome) -> Report:
-    study, data, notes, files = outcome.study, outcome.data, [*outcome.warnings], {}
+    study, data, notes, files = (
+        outcome.study,
+        outcome.data,
+        [*outcome.warnings],
+        review_files(outcome.cohort),
+    )
     run = describe_data(data) | {"model": None}
     if found := outcome.classification:
         run |= {"model": found.model.name, "model_inputs": describe_inputs(found.model, data)}
@@ -54,7 +64,7 @@ def study_report(outcome: Outcome) -> Report:
         notes,
         tables=_tables(outcome),
         run=run,
-        config=study.model_dump(mode="json"),
+        config=study.model_dump(mode="json") | review_config(outcome.cohort),
         files=files,
     )
 
@@ -70,13 +80,30 @@ def study_sections(outcome: Outcome) -> list[Section]:
             feature_section(found),
         ]
     results += [retest_section(outcome.reliability)] if outcome.reliability else []
-    results += [ANALYSES[name].describe(each) for name, each in outcome.findings.items()]
+    results = [_with_wave_sources(section, outcome.wave_sources) for section in results]
+    for name, findings in outcome.findings.items():
+        results.append(_with_wave_sources(ANALYSES[name].describe(findings), findings.wave_sources))
     if len(outcome.cautions):  # a reader may come straight to a finding
         reminder = "The cautions at the top of this report apply here."
         results = [replace(s, parts=[reminder, *s.parts]) if s.parts else s for s in results]
-    opening = [data_section(outcome), checks_section(outcome.checks, outcome.cohort)]
+    opening = [
+        data_section(outcome),
+        review_section(outcome.cohort, outcome.waves),
+        checks_section(outcome.checks, outcome.cohort),
+    ]
     sections = with_methods([*opening, pipelines_section(outcome), *results, _general(outcome)])
     return [*sections, checklist_section(outcome, found)] if found else sections
+
+
+def _with_wave_sources(section: Section, sources: Mapping[str, str]) -> Section:
+    """Have the caption of each table say whether its waves were picked or marked."""
+    parts = [
+        replace(part, caption=f"{part.caption} {sources_text(sources, part.features)}".strip())
+        if isinstance(part, Table)
+        else part
+        for part in section.parts
+    ]
+    return replace(section, parts=parts)
 
 
 def _general(outcome: Outcome) -> Section:
@@ -107,19 +134,21 @@ def _tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
     rows = pd.DataFrame({"row": range(len(meta)), "subject": meta["subject"].to_numpy()})
     if study.target:
         rows[study.kind.table_heading] = meta[study.target].to_numpy()
+    sources, features = outcome.wave_sources, long_form(outcome.features, rows, "value")
+    features["source"] = source_of_each(outcome.marked_shares).ravel()
     tables = {
-        "features": long_form(outcome.features, rows, "value"),
+        "features": _named(features, outcome.modelled),
         "quality": outcome.cohort.quality,
-        "presence": outcome.cohort.presence,
-        "tests": pd.concat(tests, ignore_index=True) if tests else tidy_tests([]),
+        "presence": _named(outcome.cohort.presence, outcome.data),
+        "tests": pd.concat(tests, ignore_index=True) if tests else with_sources(tidy_tests([]), {}),
     }
     if found := outcome.classification:
         evaluation, kinds = found.evaluation, ", ".join(caution_kinds(outcome.checks))
         tables |= {
             "scores": evaluation.scores.assign(simulated=outcome.data.simulated, cautions=kinds),
-            "predictions": evaluation.predictions,
+            "predictions": _named(evaluation.predictions, outcome.modelled),
             "comparisons": found.comparisons,
-            "importance": found.importance,
+            "importance": with_sources(found.importance, sources, "name"),
         }
         optional = {
             "classes": evaluation.classes,
@@ -133,7 +162,16 @@ def _tables(outcome: Outcome) -> dict[str, pd.DataFrame]:
         }
         tables |= {name: table for name, table in optional.items() if len(table)}
     if retest := outcome.reliability:
-        tables |= {"reliability": retest.table, "changes": retest.changes}
+        tables["reliability"] = with_sources(retest.table, sources)
+        tables["changes"] = with_sources(retest.changes, sources)
+    if waves := outcome.waves:
+        tables["peaks"] = waves.peaks
+        tables |= {"agreement": waves.agreement} if len(waves.agreement) else {}
     for findings in outcome.findings.values():
         tables |= findings.tables
     return tables
+
+
+def _named(table: pd.DataFrame, data: Recordings) -> pd.DataFrame:
+    """A table with the column ``row``, and the name of that recording as a last column."""
+    return table.assign(recording=np.array(data.names)[table["row"].to_numpy(dtype=int)])

@@ -88,7 +88,10 @@ def write_whole(files: Mapping[Path, bytes], *, overwrite: bool = True) -> None:
             for path, content in files.items():
                 if not overwrite and path.exists():
                     raise InputError(f"{path} exists. Give --out another name, or add --overwrite.")
-                (draft / path.name).write_bytes(content)
+                with (draft / path.name).open("wb") as file:
+                    file.write(content)
+                    file.flush()
+                    os.fsync(file.fileno())  # or a power cut could leave an empty file
             for path in files:
                 (draft / path.name).replace(path)
     except OSError as error:

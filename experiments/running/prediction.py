@@ -1,7 +1,7 @@
 """The predictions of a study: scores, comparisons, importance, controls and the model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -122,7 +122,7 @@ def _by_group(plan: Plan, data: Recordings, target: str) -> Recordings | None:
     if not classes or (found := groups_of_classes(classes, plan.labels, plan.subjects)) is None:
         return None
     group, names = found
-    return replace(data, meta=data.meta.assign(**{target: np.array(names)[group[plan.labels]]}))
+    return data._changed(meta=data.meta.assign(**{target: np.array(names)[group[plan.labels]]}))
 
 
 def classify(

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -13,7 +12,7 @@ from skabr.experiments.cohort.retest import for_retest
 from skabr.experiments.outcome import Outcome
 from skabr.experiments.running.prediction import Plans, make_plans
 from skabr.experiments.study.cohort import Cohort, make_cohort
-from skabr.experiments.study.dataset import marked_columns, target_of
+from skabr.experiments.study.dataset import Dataset, marked_columns, target_of
 from skabr.experiments.study.families import MARKED
 from skabr.experiments.study.recipe import Recipe, make_recipe
 from skabr.experiments.study.selection import Selection
@@ -30,7 +29,7 @@ from skabr.recordings.wording import counted
 
 
 def prepare(
-    study: Study, data: Recordings, own: Mapping[str, Any]
+    study: Study, data: Recordings, own: Mapping[str, Any], dataset: Dataset | None = None
 ) -> tuple[Recipe, Outcome, Plans | None]:
     are_defaults = "analyses" not in study.model_fields_set
     predicts = study.pipelines != [] or own or study.only
@@ -42,7 +41,7 @@ def prepare(
     if study.cv.by is not None:
         site = column_named(data.meta, study.cv.by)
         study.cv = study.cv.model_copy(update={"by": site})
-        data = replace(data, meta=data.meta.assign(**{site: as_text(data.meta[site])}))
+        data = data._changed(meta=data.meta.assign(**{site: as_text(data.meta[site])}))
     recipe = make_recipe(study, data, own)
     if study.repeat:
         recipe = for_retest(recipe, study, data)
@@ -57,7 +56,7 @@ def prepare(
         ANALYSES[name].reads_marks for name in study.wanted_analyses
     )
     marks = marked_columns(data) if uses_marks else []
-    cohort = make_cohort(study, data, recipe.preprocessing, marks)
+    cohort = make_cohort(study, data, recipe.preprocessing, marks, dataset=dataset)
     plans = make_plans(recipe, cohort.data, cohort.prepared.axis) if recipe.rows else None
     study.analyses = study.without_analyses(*_impossible_analyses(cohort, are_defaults)).analyses
     outcome = Outcome(
@@ -87,7 +86,7 @@ def target_rows(study: Study, data: Recordings) -> Recordings:
     """The responses that have a target, with it as text or as numbers."""
     target = str(study.target)
     values = study.kind.read(data.meta, target)
-    data, unknown = replace(data, meta=data.meta.assign(**{target: values})), pd.isna(values)
+    data, unknown = data._changed(meta=data.meta.assign(**{target: values})), pd.isna(values)
     if unknown.all():
         raise InputError(f"Column '{target}' is empty for every response. Fill it in.")
     if unknown.any():

@@ -17,6 +17,7 @@ from skabr.experiments.study.dataset import other_columns
 from skabr.experiments.study.noise import estimate_noise
 from skabr.experiments.study.settings import Study
 from skabr.models.columns import as_text, column_named
+from skabr.models.estimators.nested_fitting import reads_marks
 from skabr.models.trained.model import Model
 from skabr.models.trained.roster import plain_name
 from skabr.models.trained.state import StudyRecord
@@ -50,6 +51,8 @@ def remember(model: Model, study: Study, data: Recordings, preprocessing: list[A
             **_reading(study, meta, names),
             n_subjects=len(set(as_text(meta["subject"]))),
             n_responses=len(meta),
+            reviewed=any(own.latencies or own.channels for own in data._marks)
+            and any(map(reads_marks, state.extractors.values())),
             noise_source=noise.source if noise else "",
             columns=_columns(data, study, names),
         )

@@ -10,6 +10,7 @@ import pandas as pd
 from skabr.experiments.analyses.every import ANALYSES
 from skabr.experiments.checks.every import score_checks
 from skabr.experiments.checks.scores import Scores
+from skabr.experiments.cohort.agreement import reviewed_waves
 from skabr.experiments.cohort.retest import assess_retest
 from skabr.experiments.document.parts import Report
 from skabr.experiments.outcome import Classification, Outcome
@@ -35,6 +36,7 @@ from skabr.models.assessment.learning_curve import learning_curve
 from skabr.models.engine.global_settings import with_default_settings, with_users_output
 from skabr.models.engine.parallel import Progress, silent
 from skabr.models.trained.feature_table import feature_table, fit_extractors
+from skabr.models.trained.wave_sources import marked_shares
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import InputError
 
@@ -132,12 +134,12 @@ def conduct(
 ) -> Outcome:
     """All that a study computes, with nothing written. ``run`` is opened after the checks."""
     with collected_warnings() as heard:
-        responses, source, selection = study_data(study, data)
+        dataset = study_data(study, data)
         try:
-            recipe, outcome, plans = prepare(study, responses, own)
+            recipe, outcome, plans = prepare(study, dataset.data, own, dataset)
         except InputError as error:
-            raise InputError(f"Study '{study.name}' on {source}: {error}") from error
-        outcome.selection = with_target(selection, responses, outcome)
+            raise InputError(f"Study '{study.name}' on {dataset.source}: {error}") from error
+        outcome.selection = with_target(dataset.selection, dataset.data, outcome)
         if run is not None:
             with workers_starting(1 if scheduler else study.jobs):
                 run.begin(outcome.study, outcome.data)
@@ -150,13 +152,15 @@ def _compute(
     recipe: Recipe, outcome: Outcome, plans: Plans | None, scheduler: str | None, progress: Progress
 ) -> None:
     study, data, cohort = outcome.study, outcome.modelled, outcome.cohort
-    with whole_table(len(cohort.data)), ExitStack() as stack:
+    with whole_table(cohort.data.names), ExitStack() as stack:
         if scheduler is not None:
             stack.enter_context(connect(scheduler))
         if plans is not None:
             plans.main.compute_features(progress)
         extractors = fit_extractors(recipe.families, recipe.steps, data)
         outcome.features = feature_table(extractors, data)
+        outcome.marked_shares = marked_shares(extractors, outcome.features, data)
+        outcome.waves = reviewed_waves(cohort)
         if scheduler is not None:
             stack.enter_context(on_cluster())
         if plans is not None:

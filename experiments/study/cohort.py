@@ -1,7 +1,7 @@
 """Everything about the recordings and participants that a check may look at."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -9,6 +9,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from skabr.experiments.analyses.analysis import Sample
+from skabr.experiments.edits.matching import Review
+from skabr.experiments.study.dataset import Dataset
+from skabr.experiments.study.exclusions import Exclusion
 from skabr.experiments.study.families import preprocess
 from skabr.experiments.study.marks import screen_marks
 from skabr.experiments.study.noise import Noise, estimate_noise, repeats_of
@@ -48,6 +51,8 @@ class Cohort:
         As from `check_quality`, with doubtful marks and absent responses too.
     presence : DataFrame
     noise : Noise or None
+    dataset : Dataset or None
+        What was read, reviewed and left out.
     """
 
     study: Study
@@ -61,6 +66,15 @@ class Cohort:
     quality: pd.DataFrame
     presence: pd.DataFrame
     noise: Noise | None
+    dataset: Dataset | None = None
+
+    @property
+    def review(self) -> Review | None:
+        return self.dataset.review if self.dataset else None
+
+    @property
+    def exclusions(self) -> tuple[Exclusion, ...]:
+        return self.dataset.selection.exclusions if self.dataset else ()
 
     @property
     def meta(self) -> pd.DataFrame:
@@ -99,6 +113,7 @@ def make_cohort(
     marks: Sequence[str],
     purpose: Purpose = "study",
     by: str | None = None,
+    dataset: Dataset | None = None,
 ) -> Cohort:
     """Gather a cohort. Normative data are labelled ``by`` a column, and compare no groups."""
     target = by if purpose == "norm" else study.target
@@ -108,7 +123,7 @@ def make_cohort(
     data, doubtful_marks = screen_marks(data, marks, labels)
     prepared, meta = preprocess(data, preprocessing), data.meta.reset_index(drop=True)
     if target:
-        prepared = replace(prepared, meta=data.meta.assign(**{target: labels}))
+        prepared = prepared._changed(meta=data.meta.assign(**{target: labels}))
     runs = repeats_of(data)
     if target:  # a column such as 'block' may itself be what is compared
         runs = pd.Series(0, meta.index).groupby([runs, as_text(meta[target])]).ngroup().to_numpy()
@@ -125,9 +140,8 @@ def make_cohort(
     if target and (purpose == "study" or (purpose == "validation" and is_large)):
         subjects, rms = as_text(meta["subject"]), noise.rms if noise else None
         grouping = Grouping(labels, subjects, units, meta[study.confounds], rms)
-    return Cohort(
-        study, purpose, data, prepared, labels, units, grouping, [*marks], quality, presence, noise
-    )
+    found = grouping, [*marks], quality, presence, noise
+    return Cohort(study, purpose, data, prepared, labels, units, *found, dataset)
 
 
 def _absent_responses(data: Recordings, presence: pd.DataFrame) -> pd.DataFrame:

@@ -1,41 +1,90 @@
 """The responses that a study or a command works on."""
 
 import warnings
-from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from skabr.experiments.edits.applying import review_of, with_review
+from skabr.experiments.edits.matching import Review
 from skabr.experiments.study.column_names import NOT_LABELS
+from skabr.experiments.study.exclusions import exclusions_of
 from skabr.experiments.study.selection import Selection, select_rows
 from skabr.experiments.study.settings import Study
-from skabr.models.columns import as_text, column_named
+from skabr.models.columns import as_text, column_named, heading_among
+from skabr.models.estimators.channels import Channels
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import DataWarning, InputError
+from skabr.recordings.formats.block import prefixed
 from skabr.recordings.reading import combined_responses, read
 from skabr.recordings.simulator import simulate
 
 
-def study_data(study: Study, given: Recordings | None) -> tuple[Recordings, str, Selection]:
-    """The responses, what to call their source in a message, and what was left out."""
+class Dataset(NamedTuple):
+    """The responses that a study keeps, and how it came to keep these.
+
+    Attributes
+    ----------
+    data : Recordings
+        With the marks of the review.
+    source : str
+        What a message calls the data.
+    as_read : Recordings
+        All the responses, as they were before the review and the selection.
+    """
+
+    data: Recordings
+    source: str
+    selection: Selection
+    review: Review | None
+    as_read: Recordings
+
+
+def study_data(study: Study, given: Recordings | None) -> Dataset:
+    data, source = all_responses(study, given)
+    review = review_of(data, study.edits, study.data, study.name)
+    with prefixed(source):
+        target = study.target and heading_among(study.target, map(str, data.meta))
+        exclusions = exclusions_of(data, study.exclude, review, target)
+        selection = select_rows(data.meta, study.where, exclusions)
+        if study.channels:
+            selection = _without_other_channels(selection, study.channels, target)
+    kept = with_review(data, review).select(selection.kept)
+    return Dataset(_with_categories(kept, study), source, selection, review, data)
+
+
+def all_responses(study: Study, given: Recordings | None) -> tuple[Recordings, str]:
+    """Everything that a study reads, and what a message calls its source."""
     if given is not None or study.data is not None:
         source = "the given recordings" if given is not None else str(study.data)
         data = read(source, **study.read) if given is None else given
         data = combined_responses(data, bool(study.channels))
     elif study.simulate is not None:
-        options: dict[str, Any] = {"seed": study.seed} | study.simulate.model_dump(
-            exclude_none=True
-        )
-        data, source = simulate(**options), f"the simulated cohort '{study.simulate.cohort}'"
+        options: dict[str, Any] = {"seed": study.seed}
+        data = simulate(**options | study.simulate.model_dump(exclude_none=True))
+        source = f"the simulated cohort '{study.simulate.cohort}'"
     else:
         raise InputError(
             f"Study '{study.name}' has no data. Give --data FILE, or try 'skabr demo' first."
         )
-    try:
-        selection = select_rows(data.meta, study.where, study.exclude)
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from error
-    return _with_categories(data.select(selection.kept), study), source, selection
+    # From here on, a recording keeps its name and its ID whichever others are left out.
+    return data._changed(origins=data._identities), source
+
+
+def _without_other_channels(selection: Selection, channels: str, target: str | None) -> Selection:
+    """A model needs all the channels, so an excluded recording takes the others with it."""
+    excluded = [each.rows[0] for each in selection.exclusions if each.recording]
+    if not excluded:
+        return selection
+    rows = np.union1d(np.flatnonzero(selection.kept), excluded)
+    meta = selection.meta.iloc[rows]
+    column = column_named(meta, channels)
+    names = tuple(sorted(set(as_text(meta[column]).tolist())))
+    sets = rows[Channels(column, names).places(meta, [target] if target else [])]
+    incomplete = sets[:, np.isin(sets, excluded).any(axis=0)]
+    reason = f"Left out with the excluded recording of another {column}"
+    return selection.without(np.isin(np.arange(len(selection.meta)), incomplete), reason)
 
 
 def _with_categories(data: Recordings, study: Study) -> Recordings:
@@ -44,7 +93,7 @@ def _with_categories(data: Recordings, study: Study) -> Recordings:
         name: pd.Series(as_text(data.meta[name]), data.meta.index).replace("", None)
         for name in names
     }
-    return replace(data, meta=data.meta.assign(**texts))
+    return data._changed(meta=data.meta.assign(**texts))
 
 
 def other_columns(data: Recordings, *, patchy: bool = False) -> list[str]:

@@ -14,13 +14,15 @@ from skabr.experiments.study.dataset import marked_columns
 from skabr.experiments.study.settings import Study
 from skabr.experiments.study.step_names import make_family, make_step
 from skabr.features.base import WaveformTransformer
+from skabr.features.peaks import PeakLatencies
 from skabr.features.preprocessing.filters import BandPass
 from skabr.models.estimators.channels import Channels
 from skabr.models.estimators.covariates import Covariates
-from skabr.models.estimators.nested_fitting import needs_labels
+from skabr.models.estimators.nested_fitting import needs_labels, parts_of
 from skabr.models.pipelines import chained, default_families, side_by_side
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import DataWarning, InputError
+from skabr.recordings.peak_marks import Waves
 from skabr.recordings.wording import listed
 
 MARKED = "marked"
@@ -42,11 +44,11 @@ def preprocess(data: Recordings, steps: Sequence[Any]) -> Recordings:
     waveforms = data.waveforms
     for step in steps:
         waveforms = clone(step).fit_transform(waveforms)
-    return Recordings(waveforms, data.meta, data.notes)
+    return data._changed(waveforms=waveforms)
 
 
 def families_of(study: Study, data: Recordings) -> dict[str, Any]:
-    """Every family that a pipeline can name."""
+    """Every family that a pipeline can name. After a review, peaks are those of its waves."""
     families = default_families()
     if marks := marked_columns(data):
         families[MARKED] = Covariates(tuple(marks), absence=True)
@@ -56,7 +58,28 @@ def families_of(study: Study, data: Recordings) -> dict[str, Any]:
                 f"'{name}' cannot name a family under 'features'. Choose another name."
             )
         families[name] = make_family(steps, f"features.{name}")
+    if data._marks:
+        for picker in [part for each in families.values() for part in pickers_in(each)]:
+            if picker.waves in ("auto", "da40"):
+                picker.set_params(waves=data._marks[0].waves)
+            elif picker.waves == "learn":
+                message = (
+                    "PeakLatencies has 'waves: learn', so it does not use the reviewed waves. To "
+                    "use them, leave that setting out."
+                )
+                warnings.warn(message, DataWarning, stacklevel=2)
     return families
+
+
+def picker_of(study: Study, waves: Waves) -> PeakLatencies:
+    """A picker of these waves, with any settings that the study gives its family ``peaks``."""
+    own = study.features.get("peaks")
+    pickers = pickers_in(make_family(own, "features.peaks")) if own else []
+    return (pickers[0] if pickers else PeakLatencies()).set_params(waves=waves)
+
+
+def pickers_in(family: Any) -> list[PeakLatencies]:
+    return [part for part in parts_of(family) if isinstance(part, PeakLatencies)]
 
 
 def suitable_families(study: Study, data: Recordings, names: Sequence[str] = ()) -> dict[str, Any]:

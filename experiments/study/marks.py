@@ -1,17 +1,20 @@
 """Find marked latencies that cannot be right, or that are far from everyone else's."""
 
+import warnings
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
+from skabr.features.peaks import DA40_WAVES, PeakLatencies
 from skabr.models.estimators.covariates import LATENCY
 from skabr.recordings.container import Recordings
+from skabr.recordings.errors import DataWarning, InputError
 from skabr.recordings.quality import quality_table
 from skabr.stats.formatting import significant
 
 IMPOSSIBLE, UNUSUAL = "mark.impossible", "mark.unusual"
+FAR_APART_MS = 0.5  # two marks of one wave
 _FEWEST_MARKS = 3
 _FAR_SDS = 6.0
 _FAR_MS = 2.0  # or half the usual latency, for an early wave
@@ -50,7 +53,29 @@ def screen_marks(
                 found += [(row, UNUSUAL, _text(name, marks[row], middle)) for row in far]
         if impossible.any():
             meta[name] = np.where(impossible, np.nan, marks)
-    return replace(data, meta=meta), quality_table(data, found)
+    return data._changed(meta=meta), quality_table(data, found)
+
+
+def wave_measures(
+    picker: PeakLatencies, waveforms: pd.DataFrame, kind: str = LATENCY
+) -> pd.DataFrame:
+    """The latencies, or another ``kind`` of measure, with a column for each wave."""
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # the checks say these
+        table = pd.DataFrame(picker.transform(waveforms), columns=picker.get_feature_names_out())
+    waves = list(picker.expected_ms_)
+    return table[[kind + wave for wave in waves]].set_axis(waves, axis=1)
+
+
+def are_of_da40(marks: pd.DataFrame, prepared: Recordings) -> bool:
+    """Whether the responses have the waves V to O, going by their marks or by their average.
+
+    ``marks`` has a column for each wave. A click also has a wave V, but no wave A.
+    """
+    try:
+        waves = "da40" if {"V", "A"} <= set(marks) <= set(DA40_WAVES) else "auto"
+        return PeakLatencies(waves).fit(prepared.waveforms).waves_ == "da40"
+    except InputError:  # too short, or flat
+        return False
 
 
 def _is_far(marks: np.ndarray, usual: np.ndarray) -> np.ndarray:

@@ -2,17 +2,17 @@
 
 import math
 import operator
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from skabr.experiments.study.exclusions import Exclusion
 from skabr.models.columns import as_text, column_named, spellings
 from skabr.recordings.errors import InputError
-from skabr.recordings.wording import nearest
 
 Condition = list[str] | dict[str, Any]
 _LIMITS = {
@@ -97,10 +97,14 @@ def in_words(condition: Condition) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """``meta`` describes all that was read. A step is a reason, and the rows it first took out."""
+    """``meta`` describes all that was read. A step is a reason, and the rows it first took out.
+
+    ``exclusions`` are those that took out a row.
+    """
 
     meta: pd.DataFrame
     steps: tuple[tuple[str, NDArray[np.bool_]], ...] = ()
+    exclusions: tuple[Exclusion, ...] = ()
 
     @property
     def kept(self) -> NDArray[np.bool_]:
@@ -108,14 +112,14 @@ class Selection:
 
     def without(self, rows: NDArray[np.bool_], reason: str) -> "Selection":
         rows = rows & self.kept
-        return Selection(self.meta, (*self.steps, (reason, rows))) if rows.any() else self
+        return replace(self, steps=(*self.steps, (reason, rows))) if rows.any() else self
 
 
 def select_rows(
-    meta: pd.DataFrame, where: Mapping[str, Condition], exclude: Mapping[str, str]
+    meta: pd.DataFrame, where: Mapping[str, Condition], exclusions: Sequence[Exclusion]
 ) -> Selection:
-    """Apply ``where``, and then ``exclude``."""
-    selection, subjects = Selection(meta), as_text(meta["subject"])
+    """Apply ``where``, and then the exclusions."""
+    selection = Selection(meta)
     for name, condition in where.items():
         column = meta[column_named(meta, name)]
         _refuse_mistakes(column, condition)
@@ -125,14 +129,14 @@ def select_rows(
         selection = selection.without(failed & empty, f"Not eligible: {column.name} is missing")
     if not selection.kept.any():
         raise InputError("no response meets all the conditions in 'where'. Relax one.")
-    meant = {name: spellings(name, set(subjects.tolist())) for name in exclude}
-    for name in exclude:
-        if not meant[name]:
-            known = nearest(name, subjects.tolist())
-            raise InputError(f"'exclude' names the subject '{name}', who is not there. {known}")
-    for reason in dict.fromkeys(exclude.values()):
-        names = [each for name, why in exclude.items() if why == reason for each in meant[name]]
-        selection = selection.without(np.isin(subjects, names), f"Excluded: {reason}")
-    if not selection.kept.any():
-        raise InputError("'exclude' leaves no subject. Take some off its list.")
-    return selection
+    made, left = [], selection.kept
+    for exclusion in exclusions:
+        if left[exclusion.rows].any():
+            made.append(exclusion)
+            left[exclusion.rows] = False
+    for reason in dict.fromkeys(exclusion.reason for exclusion in made):
+        rows = np.concatenate([each.rows for each in made if each.reason == reason])
+        selection = selection.without(np.isin(np.arange(len(meta)), rows), f"Excluded: {reason}")
+    if not left.any():
+        raise InputError("the exclusions leave no recording. Take some of them back.")
+    return replace(selection, exclusions=tuple(made))

@@ -36,7 +36,7 @@ def _as_text(value: Any) -> Any:
 def _with_reasons(value: Any) -> Any:
     reasons = value.values() if isinstance(value, dict) else [None] * bool(value)
     if not all(isinstance(reason, str) and reason.strip() for reason in reasons):
-        raise ValueError("needs a reason in words for each subject, as in {s07: ear infection}")
+        raise ValueError("needs a reason in words for each name, as in {s07: ear infection}")
     return value or {}
 
 
@@ -104,6 +104,7 @@ class Study(Settings):
     simulate: Simulation | None = None
     where: dict[Text, Annotated[Condition, BeforeValidator(as_condition)]] = {}
     exclude: Annotated[dict[Text, Text], BeforeValidator(_with_reasons)] = {}
+    edits: Text | None = None
     target: Text | None = None
     task: Literal["classification", "regression"] = "classification"
     channels: Text | None = None

@@ -101,7 +101,7 @@ def _read(source: str) -> dict[str, Any]:
 def _anchor(content: Any, folder: Path) -> None:
     """Make the files that a study names relative to the study's own folder."""
     if isinstance(content, dict):
-        for key in ("data", "stimulus"):
+        for key in ("data", "stimulus", "edits"):
             name = content.get(key)
             # A bare word that is no file is a name, such as human-syllables or da40.
             if isinstance(name, str) and (Path(name).suffix or (folder / name).exists()):
@@ -116,6 +116,8 @@ def _change(content: dict[str, Any], key: str, value: Any) -> None:
     if "tune" in parts[:-1]:  # the parameter's own name has a dot
         after = parts.index("tune") + 1
         parts[after:] = [".".join(parts[after:])]
+    if parts[0] == "exclude" and len(parts) > 1:  # so has the name of a file
+        parts[1:] = [".".join(parts[1:])]
     if parts[0] == "features" and len(parts) > 2 and parts[1] in (known := default_families()):
         content["features"] = {parts[1]: spell_family(known[parts[1]])} | (
             content["features"] if isinstance(content.get("features"), dict) else {}

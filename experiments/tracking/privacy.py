@@ -18,6 +18,7 @@ _SETTINGS = (
 _TABLES = (
     *("scores", "classes", "comparisons", "importance", "time_course", "controls"),
     *("between_groups", "permutations", "choices", "trials", "learning_curve", "reliability"),
+    "agreement",
 )
 
 

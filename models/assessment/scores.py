@@ -172,7 +172,7 @@ def evaluate(
         permutations, getattr(cv, "n_repeats", 3 if cv is None else 1), trials_of(pipelines)
     )
     pipelines = {name: with_users_output(each) for name, each in pipelines.items()}
-    with using(active_cache() or Cache(n_jobs=n_jobs)), whole_table(len(data)):
+    with using(active_cache() or Cache(n_jobs=n_jobs)), whole_table(data.names):
         cv = SubjectKFold(5, 3, seed) if cv is None else cv
         plan = Plan(pipelines, data, kind, cv, seed=seed, together=together, as_written=True)
         if auto:

@@ -5,6 +5,7 @@ fold's training rows; if it ignores the labels, that fit serves every shuffle of
 """
 
 import uuid
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pickle import PicklingError
 from typing import Any, NamedTuple, cast
@@ -23,10 +24,17 @@ from skabr.features.base import ArrayStep, FoldRows, Step, shallow_copy
 from skabr.models.engine.fold import Fold
 from skabr.models.estimators.covariates import Columns, Covariates, WithoutColumns, pick_columns
 from skabr.models.estimators.deconfound import Deconfound
-from skabr.models.estimators.nested_fitting import columns_needed, fit_transform, in_order, parts_of
+from skabr.models.estimators.nested_fitting import (
+    columns_needed,
+    fit_transform,
+    in_order,
+    parts_of,
+    reads_marks,
+)
 from skabr.recordings.axis import Axis, Floats, axis_from_columns
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import InputError
+from skabr.recordings.peak_marks import PeakMarks, with_marks
 from skabr.stats.permutation import Ints
 
 _IGNORE_LABELS = (PCA, SimpleImputer, MinMaxScaler, RobustScaler, StandardScaler)
@@ -71,12 +79,14 @@ class Fixed(Node):
     parent: "Fixed | None"
     step: Any
     result: tuple[Floats, Axis | None] | None = None
+    marks: Sequence[PeakMarks] = ()  # of every row, if the step reads them
 
     def table(self) -> tuple[Floats, Axis | None]:
         """The output for all rows, and its time axis if it is waveforms."""
         if self.result is None:
             assert self.parent is not None
-            self.result = _values_and_axis(self.step, self.step.transform(self.parent.frame()))
+            rows = with_marks(self.parent.frame(), self.marks)
+            self.result = _values_and_axis(self.step, self.step.transform(rows))
             self.parent = None  # a worker need not be sent it
         return self.result
 
@@ -110,12 +120,18 @@ class Foreign(Node):
 
     parent: Node
     step: Any
+    marks: Sequence[PeakMarks] = ()
 
     def _compute(self, fold: Fold, labels: Ints) -> Output:
         given, step = self.parent.output(fold, labels), clone(self.step)
-        rows, subjects = as_frame(given.train, given.axis), fold.subjects[fold.train]
+
+        def frame(values: Floats, rows: Ints) -> Any:
+            marks = [self.marks[row] for row in rows] if self.marks else []
+            return with_marks(as_frame(values, given.axis), marks)
+
+        rows, subjects = frame(given.train, fold.train), fold.subjects[fold.train]
         train, axis = _values_and_axis(step, fit_transform(step, rows, labels, subjects))
-        test, _ = _values_and_axis(step, step.transform(as_frame(given.test, given.axis)))
+        test, _ = _values_and_axis(step, step.transform(frame(given.test, fold.test)))
         return Output(train, test, axis, step, (given,))
 
 
@@ -161,7 +177,7 @@ class Graph:
 
     def __init__(self, data: Recordings, *, as_written: bool = False) -> None:
         self.meta, self.columns, self.as_written = data.meta, data.waveforms.columns, as_written
-        self.one_row_each = False
+        self.one_row_each, self.marks = False, data._marks
         values = np.array(data.waveforms, dtype=float, order="C")
         self.source = Fixed(data.fingerprint(), False, None, None, (values, data.axis))
         self.fixed: dict[str, Fixed] = {}
@@ -216,19 +232,21 @@ class Graph:
 
     def _add_single(self, step: Any, parent: Node) -> Node:
         learns = getattr(step, "learns", "waveforms" if type(step) in _IGNORE_LABELS else "labels")
+        marks = self.marks if self.marks and reads_marks(step) else ()
         if learns == "nothing" and isinstance(parent, Fixed):
-            return self._add_fixed(step, parent)
-        kind = Learnt if isinstance(step, ArrayStep) else Foreign
-        node = kind(step_key(parent, step), parent.uses_labels or learns == "labels", parent, step)
+            return self._add_fixed(step, parent, marks)
+        key, uses_labels = step_key(parent, step), parent.uses_labels or learns == "labels"
+        node: Node = Foreign(key, uses_labels, parent, step, marks)
+        if isinstance(step, ArrayStep) and not marks:  # an array cannot carry marks
+            node = Learnt(key, uses_labels, parent, step)
         if isinstance(step, Step) and isinstance(parent, Fixed):
             self.unchecked.append(node)
         return node
 
-    def _add_fixed(self, step: Any, parent: Fixed) -> Fixed:
-        key = step_key(
-            parent, step.fit(parent.frame())
-        )  # after fit, to cover a stimulus from a file
-        return self.fixed.setdefault(key, Fixed(key, False, parent, step))
+    def _add_fixed(self, step: Any, parent: Fixed, marks: Sequence[PeakMarks]) -> Fixed:
+        # The key is taken after fitting, to cover a stimulus from a file.
+        key = step_key(parent, step.fit(parent.frame()))
+        return self.fixed.setdefault(key, Fixed(key, False, parent, step, marks=marks))
 
 
 def is_transparent(step: Any) -> bool:

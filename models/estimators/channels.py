@@ -15,11 +15,12 @@ from sklearn.pipeline import FeatureUnion, Pipeline
 
 from skabr.features.base import FeatureTransformer, Learns, Step, WaveformTransformer, shallow_copy
 from skabr.models.columns import as_text, column_named
-from skabr.models.estimators.nested_fitting import parts_of
+from skabr.models.estimators.nested_fitting import parts_of, reads_marks
 from skabr.models.estimators.titles import feature_titles
 from skabr.recordings.axis import Axis, Floats
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import InputError
+from skabr.recordings.peak_marks import PeakMarks, marks_of, with_marks
 from skabr.recordings.wording import counted, listed
 from skabr.stats.permutation import Ints
 
@@ -83,7 +84,11 @@ class Channels:
                 }
         values = np.hstack([data.waveforms.to_numpy(dtype=float)[rows] for rows in places])
         whole = Recordings.from_array(values, data.axis.sfreq, data.axis.start_ms, labels)
-        return replace(whole, notes=data.notes)
+        marks = []
+        for rows in places.T if data._marks else ():
+            each = {name: data._marks[row] for name, row in zip(self.names, rows, strict=True)}
+            marks.append(PeakMarks(data._marks[0].waves, channels=each))
+        return whole._changed(notes=data.notes, marks=marks)
 
     def places(self, meta: pd.DataFrame, apart: Sequence[str] = ()) -> Ints:
         """The row of each channel (first axis) in each joined row (second axis)."""
@@ -149,7 +154,10 @@ class _ByChannel(Step):
     def fit_transform(self, X: Any, y: Any = None) -> Any:
         """Fit, and give what each part gives for its own training rows."""
         own = self._fit_transform_checked(*self._check(X, reset=True), None)
-        return self.transform(X) if isinstance(self, WaveformTransformer) else own
+        return self.transform(X) if isinstance(self, WaveformTransformer) or self._marks(X) else own
+
+    def _marks(self, X: Any) -> list[PeakMarks]:
+        return marks_of(X) if reads_marks(self) else []
 
     def _fit(self, values: Floats, y: Any) -> None:
         self._make_parts()
@@ -201,6 +209,16 @@ class EachChannel(_ByChannel, WaveformTransformer):
 
 class ChannelFeatures(_ByChannel, FeatureTransformer):
     """The features of each channel of a joined row, named like ``latency_V@left``."""
+
+    def transform(self, X: Any) -> Any:
+        """The features of the first channel, then those of the second, and so on."""
+        if not (marks := self._marks(X)):
+            return super().transform(X)
+        features, values = [], self._check(X, reset=False)[0]
+        for name, part, rows in zip(self.channels, self.parts_, self._split(values), strict=True):
+            table = pd.DataFrame(rows, columns=self.part_axis_.times)
+            features.append(part.transform(with_marks(table, [m.channels[name] for m in marks])))
+        return np.hstack(features)
 
     def _feature_titles(self) -> dict[str, str]:
         return {

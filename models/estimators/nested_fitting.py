@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.pipeline import FeatureUnion, Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
+from skabr.features.base import Step
 from skabr.models.estimators.classifiers import is_linear
 from skabr.models.estimators.covariates import Covariates, pick_columns
 from skabr.models.estimators.deconfound import Deconfound
@@ -171,10 +172,16 @@ def confounds_removed(estimator: Any) -> list[str]:
 def model_input(data: Recordings, estimator: Any) -> pd.DataFrame:
     """The waveforms, with the covariates that ``estimator`` needs as further columns."""
     names = columns_needed(estimator)
+    waveforms = data._marked_waveforms
     if not names:
-        return data.waveforms
+        return waveforms
     extra = dict(zip(names, pick_columns(data.meta, names), strict=True))
-    return pd.concat([data.waveforms, pd.DataFrame(extra, index=data.waveforms.index)], axis=1)
+    return pd.concat([waveforms, pd.DataFrame(extra, index=waveforms.index)], axis=1)
+
+
+def reads_marks(estimator: Any) -> bool:
+    """Whether any part of an estimator uses a rater's marks."""
+    return any(isinstance(part, Step) and part._reads_marks for part in parts_of(estimator))
 
 
 class InThirds(TransformerMixin, BaseEstimator):

@@ -258,8 +258,8 @@ def checked_labels(data: Recordings, target: str, together: str | None = None) -
     for name, values in ((target, labels), ("subject", subjects)):
         if (blank := np.flatnonzero(np.char.strip(values) == "")).size:
             raise InputError(
-                f"Column '{name}' is empty for {blank.size} of the responses, first in row "
-                f"{blank[0]} (counted from 0). Fill it in, or leave those responses out."
+                f"Column '{name}' is empty for {blank.size} of the responses, first for "
+                f"{data.names[blank[0]]}. Fill it in, or leave those responses out."
             )
     sizes = pd.Series(subjects).groupby(labels).nunique()
     if len(sizes) < 2:

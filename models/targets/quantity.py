@@ -246,9 +246,9 @@ def target_numbers(meta: pd.DataFrame, target: str) -> Floats:
     values = pd.to_numeric(text.where(text != ""), errors="coerce").to_numpy(dtype=float)
     if (bad := np.flatnonzero((text != "") & ~np.isfinite(values))).size:
         raise InputError(
-            f"Column '{target}' holds '{text[bad[0]]}' in row {bad[0]} (counted from 0), but "
-            "regression needs numbers. Write a number or leave the cell empty; for classes, leave "
-            "out 'task'."
+            f"Column '{target}' holds '{text[bad[0]]}' for participant "
+            f"'{meta['subject'].iloc[bad[0]]}', but regression needs numbers. Write a number or "
+            "leave the cell empty; for classes, leave out 'task'."
         )
     return values
 
@@ -259,8 +259,8 @@ def checked_values(data: Recordings, target: str, together: str | None = None) -
     for name, blank in ((target, np.isnan(values)), ("subject", np.char.strip(units) == "")):
         if blank.any():
             raise InputError(
-                f"Column '{name}' is empty for {blank.sum()} of the responses, first in row "
-                f"{blank.argmax()} (counted from 0). Fill it in, or leave those responses out."
+                f"Column '{name}' is empty for {blank.sum()} of the responses, first for "
+                f"{data.names[blank.argmax()]}. Fill it in, or leave those responses out."
             )
     if len(set(units)) < MIN_SUBJECTS:
         raise InputError(

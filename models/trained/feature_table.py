@@ -110,14 +110,14 @@ def _refitted(extractor: Any, others: pd.DataFrame, own: pd.DataFrame) -> pd.Dat
         except ValueError:  # too few rows are left, which need not stop the study
             return pd.DataFrame(index=own.index)
         values = np.asarray(refit.transform(own), dtype=float)
-    for whole, part in zip(_pickers(extractor), _pickers(refit), strict=True):
+    for whole, part in zip(fitted_pickers(extractor), fitted_pickers(refit), strict=True):
         if part.waves_ == whole.waves_ == "learn":
             _name_waves_alike(part, whole)
     found = pd.DataFrame(values, columns=_names(refit))
     return found.loc[:, ~found.columns.duplicated()]
 
 
-def _pickers(extractor: Any) -> list[PeakLatencies]:
+def fitted_pickers(extractor: Any) -> list[PeakLatencies]:
     """The fitted ones. A step for several channels has one for each, and an unfitted original."""
     found = [part for part in contents(extractor) if isinstance(part, PeakLatencies)]
     return [part for part in found if hasattr(part, "waves_")]

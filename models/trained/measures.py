@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skabr.models.estimators.covariates import Covariates
+from skabr.models.estimators.nested_fitting import reads_marks
 from skabr.models.trained.cohort import usual_limits, usual_values
 from skabr.models.trained.delay_and_size import OVERALL
-from skabr.models.trained.feature_table import feature_table
+from skabr.models.trained.feature_table import feature_table, fitted_pickers
 from skabr.models.trained.model import Model
 from skabr.models.trained.norms import FEWEST_PEOPLE
+from skabr.models.trained.wave_sources import marked_shares, source_of_each
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import DataWarning
 
@@ -40,6 +43,21 @@ def family_names(model: Model, data: Recordings) -> list[str]:
     ]
 
 
+def wave_shares(model: Model, data: Recordings) -> pd.DataFrame:
+    """`marked_shares` of the waves that a model measures, for the responses on its axis."""
+    state = model._state
+    extractors = {
+        name: each
+        for name, each in state.extractors.items()
+        if isinstance(each, Covariates) or reads_marks(each)
+    }
+    if state.waves:
+        extractors["waves"] = state.waves["extractors"]["peaks"]
+    with warnings.catch_warnings(action="ignore", category=DataWarning):
+        table = feature_table(extractors, model._with_every_column(data))
+    return marked_shares(extractors, table, data)
+
+
 def norm_table(model: Model, data: Recordings) -> pd.DataFrame:
     """A row for each group and feature, with its mean, SD and 95% range."""
     names = {"family": family_names(model, data), "feature": model._state.features}
@@ -65,15 +83,29 @@ class Measures:
         self._model, self._z_scores = model, z_scores
         self._families, self.groups = family_names(model, data), model.groups
         self._waves = model._state.waves
+        shares = wave_shares(model, data).droplevel("family", axis=1)
+        self._sources = pd.DataFrame(source_of_each(shares), columns=shares.columns)
         if self._waves:
             self._wave_table = feature_table(self._waves["extractors"], data)
+
+    @property
+    def has_learnt_waves(self) -> bool:
+        pickers = fitted_pickers([self._model._state.extractors, self._waves])
+        return any(picker.waves_ == "learn" for picker in pickers)
 
     def people(self, group: int) -> int | None:
         norms = self._model._state.norms
         return int(norms[group]["people"]) if norms else None
 
     def of(self, row: int, group: int) -> pd.DataFrame:
-        """By feature: ``family``, ``value``, ``low``, ``high``, ``z``, ``p`` and ``flagged``."""
+        """By feature: ``family``, ``value``, ``low``, ``high``, ``z``, ``p`` and ``flagged``.
+
+        A measure of a wave also has its ``source``.
+        """
+        table = self._measures(row, group)
+        return table.assign(source=self._sources.iloc[row].reindex(table.index).fillna(""))
+
+    def _measures(self, row: int, group: int) -> pd.DataFrame:
         name, n = self.groups[group], len(self._families)
         found = self._z_scores.iloc[row * n : (row + 1) * n].set_index("feature")
         table = pd.DataFrame(

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from sklearn.pipeline import FeatureUnion, Pipeline
 
 from skabr.features.base import FeatureTransformer, flat_rows
+from skabr.features.row_warnings import about_recordings
 from skabr.models.estimators.baseline import BeyondBaseline
 from skabr.models.estimators.covariates import Covariates, levels_of, pick_columns
 from skabr.models.estimators.deconfound import Deconfound
@@ -20,14 +21,6 @@ from skabr.recordings.container import Recordings
 from skabr.recordings.errors import DataWarning, InputError
 
 Mask = NDArray[np.bool_]
-_ROWS_NAMED = 20
-
-
-def rows_named(rows: Any) -> str:
-    """The start of a sentence about the rows that a mask picks."""
-    numbers = np.flatnonzero(rows)
-    more = f" and {len(numbers) - _ROWS_NAMED} more" if len(numbers) > _ROWS_NAMED else ""
-    return f"Rows {', '.join(map(str, numbers[:_ROWS_NAMED]))}{more} (counted from 0)"
 
 
 def missing_inputs(pipeline: Any, data: Recordings) -> list[str]:
@@ -48,8 +41,8 @@ def missing_inputs(pipeline: Any, data: Recordings) -> list[str]:
         lost += share * np.any([rows for rows, _ in reasons], axis=0)
     for rows, reason in refusals:
         if (refused := rows & (lost >= 0.5)).any():
-            raise InputError(f"{rows_named(refused)} {reason}")
-    return _described(cells, np.hstack(undefined))
+            raise InputError(about_recordings(data.names, refused, reason))
+    return _described(cells, np.hstack(undefined), data.names)
 
 
 def _lacks(pipeline: Any, data: Recordings) -> tuple[dict[str, Any], Mask, list[tuple[Mask, str]]]:
@@ -100,7 +93,7 @@ def _lacks(pipeline: Any, data: Recordings) -> tuple[dict[str, Any], Mask, list[
     return cells, undefined, refusals
 
 
-def _described(cells: dict[str, NDArray[np.str_]], undefined: Mask) -> list[str]:
+def _described(cells: dict[str, NDArray[np.str_]], undefined: Mask, names: list[str]) -> list[str]:
     notes = [
         [f"{name} {gaps[row]}" for name, gaps in cells.items() if gaps[row]]
         for row in range(len(undefined))
@@ -111,13 +104,12 @@ def _described(cells: dict[str, NDArray[np.str_]], undefined: Mask) -> list[str]
     for row in np.flatnonzero(counts):
         notes[row].append(f"{counts[row]} of {total} features undefined")
     if serious.any():
-        warnings.warn(
-            f"{rows_named(serious)} lack some of the model's inputs, so trust the model less: "
-            "see the column missing_inputs. An empty latency is taken as an absent wave, and an "
-            "empty or unknown confound as the training average. Fill in what was measured.",
-            DataWarning,
-            stacklevel=4,
+        problem = (
+            "lack some of the model's inputs, so trust the model less: see the column "
+            "missing_inputs. An empty latency is taken as an absent wave, and an empty or unknown "
+            "confound as the training average. Fill in what was measured."
         )
+        warnings.warn(about_recordings(names, serious, problem), DataWarning, stacklevel=4)
     return [", ".join(note) for note in notes]
 
 

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from skabr.features.cache import Cache, active_cache, using
+from skabr.features.row_warnings import about_recordings, whole_table
 from skabr.models.columns import as_text, respelt
 from skabr.models.engine.global_settings import with_default_settings
 from skabr.models.estimators.nested_fitting import columns_needed, model_input
@@ -22,7 +23,7 @@ from skabr.models.trained.blend import outputs_of
 from skabr.models.trained.delay_and_size import OVERALL, overall
 from skabr.models.trained.familiarity import oddities, recognised
 from skabr.models.trained.feature_table import feature_table, long_form
-from skabr.models.trained.missing_inputs import missing_inputs, rows_named
+from skabr.models.trained.missing_inputs import missing_inputs
 from skabr.models.trained.norms import FEWEST_PEOPLE, compare
 from skabr.models.trained.state import ModelState
 from skabr.models.trained.vocabulary import vocabulary
@@ -100,7 +101,8 @@ class Model:
         data = self._on_axis(data)
         if self.pipeline is None:  # a norm
             return self._with_remarks(self._rows(data), data, [""] * len(data))
-        with self._applying(), using(active_cache() or Cache()):  # both need the same features
+        # Both need the same features, hence the cache.
+        with self._applying(), using(active_cache() or Cache()), whole_table(data.names):
             missing = missing_inputs(self.pipeline, data)
             scores = outputs_of(self.pipeline, model_input(data, self.pipeline), len(self.classes))
         scores, table = scores + self._state.offsets, self._rows(data)
@@ -139,12 +141,12 @@ class Model:
         if data.has_waveforms:
             odd = oddities(*preprocessed(self._state.preprocess, data), self._state.usual)
         if any(odd):
-            warnings.warn(
-                f"{rows_named([bool(finding) for finding in odd])} are unlike the training data, "
-                "so do not trust their class. Check the unit, the stimulus and the recording.",
-                UnlikeTrainingWarning,
-                stacklevel=3,
+            problem = (
+                "are unlike the training data, so do not trust their class. Check the unit, the "
+                "stimulus and the recording."
             )
+            message = about_recordings(data.names, [*map(bool, odd)], problem)
+            warnings.warn(message, UnlikeTrainingWarning, stacklevel=3)
         seen = self._warn_of_training(data)
         table = table.assign(unlike_training=odd, missing_inputs=missing, in_training=seen)
         return table.astype({"in_training": "boolean"})
@@ -184,7 +186,8 @@ class Model:
         only ``z_<class>``.
         """
         data, state = self._on_axis(data), self._state
-        features = feature_table(state.extractors, self._with_every_column(data))
+        with whole_table(data.names):
+            features = feature_table(state.extractors, self._with_every_column(data))
         features = features.droplevel("family", axis=1).reindex(columns=state.features)
         if state.shape is not None:
             self._warn_of_training(data)
@@ -215,19 +218,18 @@ class Model:
             return pd.NA
         seen = self.in_training(data)
         if seen.any():
-            warnings.warn(
-                f"{rows_named(seen)} are responses that the model was trained on, so their "
-                "results flatter it. For its accuracy, use the study's scores or new subjects.",
-                DataWarning,
-                stacklevel=3,
+            problem = (
+                "are responses that the model was trained on, so their results flatter it. For its "
+                "accuracy, use the study's scores or new subjects."
             )
+            warnings.warn(about_recordings(data.names, seen, problem), DataWarning, stacklevel=3)
         return seen
 
     def _with_every_column(self, data: Recordings) -> Recordings:
         """Marks that only the table of features reads need not be given."""
         read = [name for each in self._state.extractors.values() for name in columns_needed(each)]
         absent = {name: np.nan for name in read if name not in data.meta}
-        return Recordings(data.waveforms, data.meta.assign(**absent))
+        return data._changed(meta=data.meta.assign(**absent))
 
     def _rows(self, data: Recordings) -> pd.DataFrame:
         known = [name for name in ("subject", "file") if name in data.meta]
@@ -237,7 +239,7 @@ class Model:
         """The responses, with their column headings and labels spelt as in the model's study."""
         refuse_mne(data, "Recordings")
         known = vocabulary(self.pipeline, self.classes, self._state)
-        return replace(data, meta=respelt(data.meta, known))
+        return data._changed(meta=respelt(data.meta, known))
 
     def _on_axis(self, data: Recordings) -> Recordings:
         """The responses on the model's axis, with their channels joined as in its study."""
@@ -251,7 +253,7 @@ class Model:
         if needed.matches(given):
             return data
         if not needed.n_samples:
-            return replace(data, waveforms=data.waveforms.iloc[:, :0])
+            return data._changed(waveforms=data.waveforms.iloc[:, :0])
         if not data.has_waveforms:
             raise InputError(
                 "The model needs waveforms, and these data hold only marked latencies."
@@ -270,7 +272,8 @@ class Model:
             stacklevel=3,
         )
         values = resample_onto(data.waveforms.to_numpy(dtype=float), given, needed)
-        return Recordings.from_array(values, needed.sfreq, needed.start_ms, data.meta)
+        waveforms = pd.DataFrame(values, columns=needed.times)
+        return data._changed(waveforms=waveforms, meta=data.meta.reset_index(drop=True), notes=())
 
     def __repr__(self) -> str:
         source = "simulated data" if self.simulated else "recordings"

@@ -48,7 +48,7 @@ def train(
     needed = list(dict.fromkeys([*needed, *plan.target.covariates]))
     columns = without_unique_categories(data.meta[needed], plan.people)
     target = plan.target.adjusted_for(columns[list(plan.target.covariates)])
-    shared = replace(data, meta=data.meta.assign(**columns))
+    shared = data._changed(meta=data.meta.assign(**columns))
     final, fitted, offsets = replace(fold, target=target, memo={}), [], []
     for plain, *_ in members:
         estimator = clone(plain.estimator)

@@ -113,7 +113,7 @@ class Format:
         return False
 
     def is_part(self, path: Path) -> bool:
-        """Whether the file belongs to a header, through which it is read."""
+        """Whether the file only accompanies recordings, as the samples behind a header do."""
         return False
 
     def responses(self, path: Path, options: Options) -> list[Block] | Manifest:

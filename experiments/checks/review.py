@@ -1,0 +1,105 @@
+"""Whether a review could have made a difference between the groups, or has been lost."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from skabr.experiments.checks.against_target import (
+    FALSE_ALARMS,
+    counts_by_group,
+    goes_with,
+    tests_against_target,
+)
+from skabr.experiments.document.check import Check
+from skabr.experiments.edits.matching import name_in
+from skabr.experiments.study.cohort import Cohort
+from skabr.experiments.study.dataset import marked_columns
+from skabr.experiments.study.families import picker_of
+from skabr.experiments.study.marks import FAR_APART_MS, are_of_da40, wave_measures
+from skabr.models.estimators.covariates import LATENCY
+from skabr.models.trained.wave_sources import reviewed_shares
+from skabr.recordings.wording import counted, listed
+from skabr.stats.formatting import p_text
+
+
+def check_blinding(cohort: Cohort) -> Iterator[Check]:
+    if cohort.review is None:
+        return
+    edited, unblinded = cohort.review.blinding(cohort.data, cohort.study.target)
+    if unblinded.any():
+        text = (
+            f"The review was not blind for {counted(int(unblinded.sum()), 'recording')}. A rater "
+            "who knows the group can shift the marks without meaning to. Report this, or have the "
+            "recordings marked again by a rater who does not see the names."
+        )
+        yield Check("review.not_blind", "limitation", text)
+    elif edited.any():
+        yield Check("review", "passed", "The names and groups were hidden during the review.")
+
+
+def check_review_is_even(cohort: Cohort) -> Iterator[Check]:
+    """A person and the picker place waves differently, so one group must not get more of either."""
+    if cohort.review is None or not cohort.data._marks:
+        return
+    shares = np.array(reviewed_shares(cohort.data._marks, cohort.review.wave_names))
+    if not shares.any() or (shares == 1).all():
+        return
+    p = np.nan
+    if cohort.grouping is not None:
+        p = tests_against_target(cohort, pd.DataFrame({"reviewed": shares}))["p_value"].min()
+    if p < FALSE_ALARMS["recording"]:
+        text = (
+            f"Whether the waves of a recording were reviewed {goes_with(cohort)} "
+            f"({counts_by_group(shares > 0, cohort.labels)}; {p_text(p)}). A difference in latency "
+            "may then be one between the rater and the automatic picker. Review the others too."
+        )
+        yield Check("review.uneven", "failed", text)
+    else:
+        text = (
+            f"In {int((shares < 1).sum())} of {len(shares)} recordings, some or all of the waves "
+            "have not been reviewed, and their automatic picks were used."
+        )
+        yield Check("review.unfinished", "limitation", text)
+
+
+def check_lost_edits(cohort: Cohort) -> Iterator[Check]:
+    """An edit for a recording that has gone does no harm, but one for a changed recording does."""
+    if cohort.review is None:
+        return
+    review, analysed = cohort.review, set(cohort.data._identities["id"])
+    lost = [
+        edit
+        for edit, _, namesake in review.unmatched
+        if namesake in analysed and review.is_of_first_rater(edit)
+    ]
+    if lost:
+        text = (
+            f"Edits were made for {listed(dict.fromkeys(map(name_in, lost)), 3)}, but no longer "
+            "fit what is analysed under that name, so their corrections and exclusions are "
+            "missing. The note on the edits file says how to mend this."
+        )
+        yield Check("review.lost", "failed", text)
+
+
+def check_picks_against_marks(cohort: Cohort) -> Iterator[Check]:
+    """The automatic picks are scored too, so the user should know where they miss the marks."""
+    marks = cohort.meta[marked_columns(cohort.data)].rename(columns=lambda n: n[len(LATENCY) :])
+    reviewed = cohort.data._marks
+    if (
+        cohort.purpose != "study"
+        or marks.empty
+        or not (reviewed or are_of_da40(marks, cohort.prepared))
+    ):
+        return
+    picker = picker_of(cohort.study, reviewed[0].waves if reviewed else "da40")
+    picks = wave_measures(picker.fit(cohort.prepared.waveforms), cohort.prepared._marked_waveforms)
+    distances = (picks - marks).abs()
+    if (is_far := distances > FAR_APART_MS).any(axis=None):
+        names = np.array(cohort.data.names)[is_far.any(axis=1)]
+        text = (
+            f"The automatic pick is more than {FAR_APART_MS:g} ms from your mark for "
+            f"{is_far.sum().sum()} of {distances.count().sum()} waves, in {listed(names, 2)}. To "
+            "see and correct the picks, run skabr review."
+        )
+        yield Check("marks.far_from_picks", "noted", text)

@@ -1,0 +1,166 @@
+"""The review of the recordings: its methods, and the agreement between its raters."""
+
+from collections import Counter
+
+import pandas as pd
+
+from skabr.experiments.cohort.agreement import FIRST, PICKER, ReviewedWaves
+from skabr.experiments.document.parts import Parts, Section, Table, Topic
+from skabr.experiments.edits.lines import Action
+from skabr.experiments.edits.location import EDITS_FILE
+from skabr.experiments.edits.matching import Review
+from skabr.experiments.report.retest import SHROUT
+from skabr.experiments.study.cohort import Cohort
+from skabr.experiments.study.marks import FAR_APART_MS
+from skabr.recordings.wording import Reference, counted, listed
+from skabr.stats.formatting import MISSING, limits, number, percent
+
+_BLAND = Reference(
+    "Bland and Altman, 1986",
+    "Bland JM, Altman DG (1986). Statistical methods for assessing agreement between two methods "
+    "of clinical measurement. The Lancet 327, 307–310.",
+)
+_AGREEMENT = (
+    "A difference is the first latency less the second, over the n recordings in which both found "
+    "the wave. About 95% of the differences lie within the limits of agreement. 'Presence' is the "
+    "share of recordings in which both agree on whether the wave is there. ICC is the intraclass "
+    "correlation."
+)
+
+
+def review_files(cohort: Cohort) -> dict[str, bytes]:
+    """The copy of the edits that goes into a result folder."""
+    return {EDITS_FILE: cohort.review.content} if cohort.review else {}
+
+
+def review_config(cohort: Cohort) -> dict[str, str | None]:
+    """A stored study names that copy, so that later edits do not change what it gives."""
+    return {"edits": EDITS_FILE if cohort.review else None}
+
+
+def review_section(cohort: Cohort, waves: ReviewedWaves | None) -> Section:
+    title, review = "Review of the recordings", cohort.review
+    if review is None:
+        return Section(title)
+    summary = _summary(cohort, review, waves)
+    parts: Parts = [summary]
+    methods = [summary]
+    if waves and len(waves.agreement):
+        parts += _agreement_parts(waves)
+        methods += [_further_rater(cohort, review, *each) for each in waves.raters.items()]
+        methods.append(
+            f"Agreement was described by the limits of agreement ({_BLAND}) and by the two-way "
+            f"intraclass correlation for absolute agreement of single measurements ({SHROUT})."
+        )
+    parts += [*_other_exclusions(cohort, review), *_notes(cohort, review)]
+    return Section(title, parts, {Topic.REVIEW: " ".join(filter(None, methods))}, [_BLAND, SHROUT])
+
+
+def _summary(cohort: Cohort, review: Review, waves: ReviewedWaves | None) -> str:
+    if not (blinding := _blinding(cohort, review, None)):
+        return ""
+    sentences = [f"One rater {blinding}"]
+    counts = Counter(waves.peaks["review"]) if waves else Counter()
+    if waves and counts["not reviewed"] < len(waves.peaks):
+        names = listed(review.wave_names, None)
+        if review.waves != "da40":
+            sentences.append("The waves were named on the grand average of all the recordings.")
+        sentences.append(
+            f"Starting from automatic picks of {'wave' if len(review.wave_names) == 1 else 'waves'}"
+            f" {names}, the rater accepted {counts[Action.ACCEPT]}, placed {counts[Action.MARK]} "
+            f"anew and judged {counts[Action.ABSENT]} to be absent. Amplitudes were measured at "
+            "the reviewed latencies."
+        )
+        if n_left := counts["not reviewed"]:
+            sentences.append(f"For the other {n_left}, the automatic pick was used.")
+    return " ".join(sentences)
+
+
+def _blinding(cohort: Cohort, review: Review, rater: str | None) -> str:
+    """To follow the name of a rater; "" if they reviewed none of the analysed recordings."""
+    edited, unblinded = review.blinding(cohort.data, cohort.study.target, rater)
+    if not edited.any():
+        return ""
+    which = f"all {len(edited)}" if edited.all() else f"{edited.sum()} of the {len(edited)}"
+    text = f"reviewed {which} analysed recordings"
+    if not unblinded.any():
+        return f"{text}, in a shuffled order and blind to the participants' names and groups."
+    if (unblinded == edited).all():
+        return f"{text}. This review was not blind, as the rater could see the groups."
+    return (
+        f"{text}. This review was blind to the participants' names and groups for "
+        f"{(edited & ~unblinded).sum()} of them, and not blind for the other {unblinded.sum()}."
+    )
+
+
+def _further_rater(cohort: Cohort, review: Review, name: str, title: str) -> str:
+    if not (blinding := _blinding(cohort, review, name)):
+        return ""
+    return (
+        f"A {title} {blinding} This rater started from the same automatic picks, and did not see "
+        "any other marks. Only the first rater's marks were analysed."
+    )
+
+
+def _agreement_parts(waves: ReviewedWaves) -> Parts:
+    table, parts = waves.agreement, Parts()
+    for (first, second), rows in table.groupby(["first", "second"], sort=False):
+        is_between_raters = first == FIRST and second in waves.raters.values()
+        is_main = is_between_raters or (first, second) == (FIRST, PICKER)
+        caption = f"Agreement of the {first} with the {second}."
+        if not parts:
+            caption += f" {_AGREEMENT}"
+        name = "_".join(["agreement", first.split()[0], second.replace("'s", "").replace(" ", "_")])
+        parts.append(Table(name, caption, _titled(rows), detail=not is_main))
+    text = (
+        "Each rater started from the automatic picks, and an accepted pick agrees with the picker "
+        "exactly. The agreement below is therefore higher than it would be if the waves had been "
+        "marked on a bare waveform."
+    )
+    return [text, *parts]
+
+
+def _titled(rows: pd.DataFrame) -> pd.DataFrame:
+    iccs = zip(rows["icc"], map(limits, rows["ci_low"], rows["ci_high"]), strict=True)
+    columns = {
+        "wave": rows["wave"],
+        "n": rows["n_both_present"],
+        "mean difference (ms)": rows["mean_difference_ms"].map(number),
+        "limits of agreement (ms)": [*map(limits, rows["limit_low_ms"], rows["limit_high_ms"])],
+        f"within {FAR_APART_MS:g} ms": rows["share_close"].map(percent),
+        "ICC (95% CI)": [MISSING if pd.isna(icc) else f"{number(icc)} ({ci})" for icc, ci in iccs],
+        "presence": [
+            f"{percent(share)} of {n}"
+            for share, n in zip(rows["same_presence"], rows["n_recordings"], strict=True)
+        ],
+    }
+    return pd.DataFrame(columns)
+
+
+def _other_exclusions(cohort: Cohort, review: Review) -> list[str]:
+    owners = zip(cohort.data.names, cohort.data._identities["id"], cohort.subjects, strict=True)
+    names = [
+        name
+        for name, recording_id, subject in owners
+        if any(
+            review.decision(recording_id, Action.EXCLUDE_RECORDING, rater)
+            or review.decision(subject, Action.EXCLUDE_PARTICIPANT, rater)
+            for rater in review.other_raters
+        )
+    ]
+    if not names:
+        return []
+    return [
+        f"Another rater would have excluded {counted(len(names), 'recording')}: {listed(names, 4)}."
+        " Only the first rater's exclusions were applied."
+    ]
+
+
+def _notes(cohort: Cohort, review: Review) -> list[Table]:
+    notes = [
+        (name, edit.text)
+        for name, recording_id in zip(cohort.data.names, cohort.data._identities["id"], strict=True)
+        if (edit := review.decision(recording_id, Action.NOTE))
+    ]
+    table = pd.DataFrame(notes, columns=["recording", "note"])
+    return [Table("review_notes", "The first rater's notes.", table, detail=True)] if notes else []
