@@ -55,6 +55,8 @@ def identities(meta: pd.DataFrame, origins: pd.DataFrame) -> pd.DataFrame:
 def name_of(participant: str, identity: Mapping[str, Any]) -> str:
     """A name such as ``P07 (right ear, P07_R.txt)``, from a row of `identities`."""
     details = details_of(identity)
+    if participant.isdecimal():  # or it would read like the number of a row
+        participant = f"participant {participant}"
     return f"{participant} ({details})" if details else participant
 
 
@@ -79,7 +81,8 @@ class NameIndex:
         for row, (own, cells) in enumerate(
             zip(table.itertuples(), meta.to_dict("records"), strict=True)
         ):
-            owners = [label_text(cells["subject"]), own.file, Path(own.path).name, own.id]
+            subject = label_text(cells["subject"])
+            owners = [subject, f"participant {subject}", own.file, Path(own.path).name, own.id]
             known = [*owners, own.ear, ear_of(own.ear) or "", ear_text(own.ear), own.labels]
             known += [f"{label} {label_text(cells[label])}" for label in labels]
             self._known.append(_parts(",".join(known)))
@@ -116,7 +119,9 @@ def _telling_labels(meta: pd.DataFrame, known: list[pd.Series]) -> list[str]:
             kind = finer
             columns.append([text and f"{name} {text}" for text in texts])
     places, sizes = kind.groupby(kind).cumcount() + 1, kind.groupby(kind).transform("size")
-    columns.append([f"{k} of {n}" if n > 1 else "" for k, n in zip(places, sizes, strict=True)])
+    columns.append(
+        [f"recording {k} of {n}" if n > 1 else "" for k, n in zip(places, sizes, strict=True)]
+    )
     return [", ".join(filter(None, labels)) for labels in zip(*columns, strict=True)]
 
 

@@ -33,7 +33,9 @@ def test_a_result_folder_opens_whole():
 
 
 @pytest.mark.filterwarnings("ignore:.* has model format 1")
-@pytest.mark.filterwarnings("ignore:Rows .* unlike", "ignore:.* cross-recurrence templates")
+@pytest.mark.filterwarnings(
+    "ignore:Some recordings .* unlike", "ignore:.* cross-recurrence templates"
+)
 @pytest.mark.parametrize("name", MODELS)
 def test_a_model_predicts_as_it_did(name):
     model, new = load_model(V1 / MODELS[name]), read(V1 / "new.csv")
@@ -49,7 +51,7 @@ def test_an_old_cross_recurrence_model_warns_that_it_holds_waveforms():
 
 
 @pytest.mark.filterwarnings(
-    "ignore:.* has model format 1", "ignore:Rows ", "error:.*scikit-learn=="
+    "ignore:.* has model format 1", "ignore:Some recordings ", "error:.*scikit-learn=="
 )
 @pytest.mark.parametrize(
     "file", sorted(V1.parent.glob("*/scikit-learn-*/*.skops")), ids=lambda file: file.stem
@@ -111,7 +113,7 @@ def test_an_mlflow_store_keeps_its_runs_and_takes_new_ones(tmp_path):
     assert old.data.params["target"] == "group"
 
 
-@pytest.mark.filterwarnings("ignore:Rows ")
+@pytest.mark.filterwarnings("ignore:Some recordings ")
 @pytest.mark.parametrize(
     ("name", "column"), [("blend", "probability_PDS"), ("severity", "predicted")]
 )
@@ -126,7 +128,7 @@ def test_a_study_of_version_2_repeats():
     assert_same_scores(run_study(V2 / "config.yaml", track=False), V2 / "scores.csv")
 
 
-@pytest.mark.filterwarnings("ignore:Rows ")
+@pytest.mark.filterwarnings("ignore:Some recordings ")
 def test_a_model_of_version_3_predicts_as_it_did():
     new = read(V1 / "new.csv")
     new.meta["site"] = ["A", "B"]

@@ -51,7 +51,7 @@ def review(
     )
     server, address = start_server(desk, port or 0)
     recordings = counted(len(desk), "simulated recording" if desk.simulated else "recording")
-    print(f"Reviewing {recordings}, with their names and groups hidden.")
+    print(f"Reviewing {recordings}, with the names and groups hidden.")
     if not desk.is_first_rater(desk.store.current()):
         print("You are a further rater. Your marks serve only to measure agreement.")
     print(f"The edits are saved at once in {shown_path(desk.store.path)}. {how_to_use}")

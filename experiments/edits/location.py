@@ -6,7 +6,6 @@ from pathlib import Path
 
 from skabr.experiments.edits.matching import Matcher, file_content
 from skabr.recordings.container import Recordings
-from skabr.recordings.errors import InputError
 from skabr.recordings.formats.edits import is_edits_file
 from skabr.recordings.identity import common_folder
 
@@ -27,10 +26,7 @@ def default_file(data: Recordings, name: str) -> Path:
 
 
 def existing_files(data: Recordings, source: str | None = None) -> list[Path]:
-    """The edits files near the recordings, or near their ``source``, that refer to any of them.
-
-    A file that cannot be read counts too, so that it is not passed over in silence.
-    """
+    """The edits files near the recordings, or near their ``source``, that refer to any of them."""
     files, folders = _files_of(data), set[Path]()
     if source is not None:
         path = Path(source).absolute()
@@ -38,23 +34,16 @@ def existing_files(data: Recordings, source: str | None = None) -> list[Path]:
     if files:
         folders |= {common_folder(files), *(Path(file).absolute().parent for file in files)}
     found = {file.resolve() for file in _tables_in(folders, files) if is_edits_file(file)}
-    matcher = Matcher(data) if found else None
-    return [file for file in sorted(found) if matcher and _refers_to(matcher, file)]
+    if not found:
+        return []
+    matcher = Matcher(data)
+    return [file for file in sorted(found) if matcher.is_referred_to(file_content(file) or b"")]
 
 
 def _tables_in(folders: Iterable[Path], recordings: list[str]) -> list[Path]:
     known = {Path(file).absolute() for file in recordings}
     tables = [file for folder in folders for file in folder.glob("*.[cC][sS][vV]")]
     return [file for file in tables if file not in known and not file.name.startswith((".", "~$"))]
-
-
-def _refers_to(matcher: Matcher, file: Path) -> bool:
-    try:
-        review = matcher.review(file, file_content(file))
-    except InputError:
-        return True
-    is_matched = any(place.owner for place in review.decisions)
-    return is_matched or any(each.namesake for each in review.unmatched)
 
 
 def shown_path(file: Path, start: Path | None = None) -> str:

@@ -1,5 +1,6 @@
 """Find the recording that each edit refers to, and what each rater has decided."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -24,6 +25,7 @@ from skabr.recordings.container import Recordings
 from skabr.recordings.errors import InputError
 from skabr.recordings.formats.block import naming
 from skabr.recordings.formats.labels import folded
+from skabr.recordings.formats.text import decode_loosely
 from skabr.recordings.identity import NameIndex, name_of
 from skabr.recordings.peak_marks import PeakMarks, Waves
 
@@ -154,6 +156,15 @@ class Matcher:
     @cached_property
     def _names(self) -> NameIndex:
         return NameIndex(self._data.meta, self._table)
+
+    def is_referred_to(self, content: bytes) -> bool:
+        """Whether a file has edits of these recordings, even if it is too faulty to be used."""
+        if not self._rows_by_id.keys().isdisjoint(re.findall(r"\w+", decode_loosely(content))):
+            return True
+        try:
+            return any(map(self._rows_named, parse_edits(content)))
+        except InputError:
+            return False
 
     def review(self, path: Path, content: bytes | None) -> Review:
         with naming(path):

@@ -27,18 +27,22 @@ class Disguise:
     details: list[str]
     shows_device_marks: bool
     blind: Blind
+    why_not_blind: str  # as when the rater has opened the recordings of a single group
 
 
-def disguise_of(data: Recordings, target: str | None) -> Disguise:
+def disguise_of(data: Recordings, target: str | None, as_read: Recordings) -> Disguise:
     """Number the participants in a shuffled order, and hide whatever goes with the target.
 
-    Without a ``target``, any column that could become one counts as the target.
+    ``data`` are those of the recordings ``as_read`` that are reviewed. Without a ``target``, any
+    column that could become one counts as the target.
     """
     meta, table = data.meta.reset_index(drop=True), data._identities
     named = target and heading_among(target, map(str, meta))
-    targets = [named] if named else possible_targets(meta)
+    targets = [named] if named else possible_targets(as_read.meta)
     if len(targets) > 1:  # beside any other label, the ear is hardly ever what is compared
         targets = [name for name in targets if name != "ear"]
+    known = [f"one {name}" for name in targets[:1] if meta[name].nunique() == 1]
+    known += ["one participant"] if meta["subject"].nunique() == 1 else []
     # Any other word in that column could be a user's code for anything.
     ears = pd.Series([ear_text(ear) if ear_of(ear) else "" for ear in table["ear"]])
     shows_ear = ears.ne("").any() and not any(_gives_away(ears, meta[name]) for name in targets)
@@ -52,14 +56,15 @@ def disguise_of(data: Recordings, target: str | None) -> Disguise:
     alike = rows.groupby(["participant", "ear"])
     counts = (alike.cumcount() + 1).map("recording {}".format)
     rows["count"] = counts.where(alike["id"].transform("size") > 1, "")
-    order = rows.sort_values("participant", kind="stable").index.tolist()
+    order = rows.sort_values(["participant", "ear", "id"]).index.tolist()
     rows = rows.sort_index()
     return Disguise(
         order,
         [f"Participant {number}" for number in rows["participant"]],
         [", ".join(filter(None, each)) for each in zip(rows["ear"], rows["count"], strict=True)],
         shows_marks,
-        Blind.EXCEPT_EAR if shows_ear else Blind.YES,
+        Blind.NO if known else Blind.EXCEPT_EAR if shows_ear else Blind.YES,
+        f"all recordings are of {known[0]}" if known else "",
     )
 
 

@@ -39,10 +39,18 @@ class Desk:
     """``data`` are the recordings to review. While ``blind``, nothing here gives a name away."""
 
     def __init__(
-        self, study: Study, data: Recordings, store: EditStore, rater: str | None, title: str
+        self,
+        study: Study,
+        data: Recordings,
+        as_read: Recordings,
+        store: EditStore,
+        rater: str | None,
     ) -> None:
-        self.store, self.blind, self.title, self.simulated = store, True, title, data.simulated
-        self._evidence, self._disguise = Evidence(study, data), disguise_of(data, study.target)
+        self.store, self.blind, self.title, self.simulated = store, True, study.name, data.simulated
+        self._evidence, self._disguise = (
+            Evidence(study, data),
+            disguise_of(data, study.target, as_read),
+        )
         self._subjects = as_text(data.meta["subject"]).tolist()
         self._identities = data._identities.to_dict("records")
         self._rows = {each["id"]: row for row, each in enumerate(self._identities)}
@@ -87,7 +95,9 @@ class Desk:
             "rater": self._typed_rater,
             "isFirstRater": self.is_first_rater(review),
             "blind": self.blind,
-            "hasSeenNames": self._blindness(review) is Blind.NO,
+            "whyNotBlind": "you have seen the names"
+            if self._has_seen_names(review)
+            else self._disguise.why_not_blind,
             "warnings": warnings,
             "waves": _wave_list(self.waves(review)),
             "da40Waves": _wave_list(DA40_WAVES),
@@ -119,6 +129,7 @@ class Desk:
         return {
             "id": self._identities[row]["id"],
             "picks": self._evidence.picks(waves).latencies[row],
+            "guesses": self._evidence.picks(waves).guesses[row],
             "device": self._device_marks(row, waves, self.is_first_rater(review)),
             "decisions": {
                 topic: _value(review.decisions.get(place))
@@ -173,10 +184,12 @@ class Desk:
         recording_id = self._identities[row]["id"]
         return {t: Place(self.rater, owners.get(t, recording_id), t) for t in topics}
 
-    def _blindness(self, review: Review) -> Blind:
+    def _has_seen_names(self, review: Review) -> bool:
         """Hiding the names again does not make a rater forget them."""
-        has_seen = not self.blind or review.decision("", Action.UNBLIND, self.rater)
-        return Blind.NO if has_seen else self._disguise.blind
+        return not self.blind or bool(review.decision("", Action.UNBLIND, self.rater))
+
+    def _blindness(self, review: Review) -> Blind:
+        return Blind.NO if self._has_seen_names(review) else self._disguise.blind
 
     def decide(self, recording_id: str, new: Mapping[str, Value], old: Mapping[str, Value]) -> Json:
         """Save decisions by topic, if those that they replace are still the ``old`` ones."""
@@ -275,7 +288,7 @@ class Desk:
             line = replace(self._line(review, None, Action.UNBLIND), blind=Blind.NO)
             return self._first_lines(review) | {Place(self.rater, "", Action.UNBLIND): line}
 
-        if not blind and self._blindness(self.store.current()) is not Blind.NO:
+        if not blind and not self._has_seen_names(self.store.current()):
             self.store.change(changes_to)
         self.blind = blind
 

@@ -54,9 +54,13 @@ class Flag(NamedTuple):
 
 @dataclass(frozen=True)
 class Picks:
-    """The automatic picks of each recording, and each wave's usual latency with its tolerance."""
+    """The automatic picks of each recording, and each wave's usual latency with its tolerance.
+
+    ``guesses`` are where the picker would put the waves if it ignored the noise.
+    """
 
     latencies: list[dict[str, float]]
+    guesses: list[dict[str, float]]
     usual: dict[str, tuple[float, float]]
     nearly_always_found: set[str]
 
@@ -111,18 +115,20 @@ class Evidence:
 
     def picks(self, waves: NamedWaves) -> Picks:
         if (key := repr(waves)) not in self._picks:
-            table = pd.DataFrame(index=range(len(self.values)))
+            table = guesses = pd.DataFrame(index=range(len(self.values)))
             if waves:
                 waveforms = self._prepared.waveforms
                 picker = picker_of(self._study, "da40" if waves == DA40_WAVES else waves)
                 table = wave_measures(picker.fit(waveforms), waveforms).round(3)
+                picker.set_params(min_prominence=0)
+                guesses = wave_measures(picker.fit(waveforms), waveforms).round(3)
             usual = {
                 wave: (found.median(), _tolerance(found))
                 for wave, column in table.items()
                 if len(found := column.dropna()) >= _FEWEST_FOR_USUAL
             }
             common = set(table.columns[table.notna().mean() >= _NEARLY_ALWAYS])
-            self._picks[key] = Picks(_known(table), usual, common)
+            self._picks[key] = Picks(_known(table), _known(guesses), usual, common)
         return self._picks[key]
 
     def repeats(self, row: int) -> list[int]:
@@ -160,6 +166,9 @@ class Evidence:
             yield Flag("unusual latency", "The waves are not in their usual order.")
         if far := [w for w, ms in device.items() if abs(latencies[w] - ms) > FAR_APART_MS]:
             text = f"The device's mark of {_waves(far)} is more than {FAR_APART_MS:g} ms away."
+            yield Flag("far from mark", text)
+        if unfound := [w for w in device if w not in picks.latencies[row] and w not in decided]:
+            text = f"The picker did not find {_waves(unfound)}, so the device's mark is shown."
             yield Flag("far from mark", text)
 
 

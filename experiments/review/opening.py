@@ -50,7 +50,7 @@ def open_review(
         # What the review itself excludes stays in view, so that it can be taken back.
         exclusions = exclusions_of(data, study.exclude, None, None)
         shown = data.select(select_rows(data.meta, study.where, exclusions).kept)
-        desk = Desk(study, shown, store, rater, study.name)
+        desk = Desk(study, shown, data, store, rater)
     if is_study and study.edits and "edits" not in settings:
         return desk, "The study uses them."
     if is_study and not is_ready_study:

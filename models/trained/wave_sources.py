@@ -78,15 +78,20 @@ def with_sources(
 
 def sources_text(sources: Mapping[str, str], features: Iterable[str]) -> str:
     """A sentence on where the waves among these features came from, or "" if there are none."""
-    by_source: dict[str, list[str]] = {}
-    for feature in dict.fromkeys(features):
-        if source := sources.get(feature):
-            by_source.setdefault(source, []).append(feature)
-    if len(by_source) > _MOST_KINDS:
+    known = {feature: sources[feature] for feature in features if feature in sources}
+    kinds = list(dict.fromkeys(known.values()))
+    if len(kinds) > _MOST_KINDS:
         return f"The waves were partly {MARKED}, and otherwise {AUTOMATIC}."
-    if len(by_source) == 1:
-        return f"The waves were {next(iter(by_source))}."
-    return " ".join(
-        f"For {listed(names, None)}, the waves were {source}."
-        for source, names in by_source.items()
-    )
+    if len(kinds) == 1:
+        return f"The waves were {kinds[0]}."
+    sentences = []
+    for kind in kinds:
+        names = [feature for feature, source in known.items() if source == kind]
+        if all(name.startswith(LATENCY) for name in known):
+            waves = listed((name.removeprefix(LATENCY) for name in names), None)
+            sentences.append(
+                f"Waves {waves} were {kind}." if names[1:] else f"Wave {waves} was {kind}."
+            )
+        else:
+            sentences.append(f"For {listed(names, None)}, the waves were {kind}.")
+    return " ".join(sentences)

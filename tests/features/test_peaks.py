@@ -12,6 +12,7 @@ from skabr.features.preprocessing.filters import BandPass
 from skabr.features.preprocessing.timing import Crop, Resample
 from skabr.recordings import read, simulate
 from skabr.recordings.errors import InputError
+from skabr.recordings.peak_marks import PeakMarks, with_marks
 
 WAVES = "VACDEFO"
 # Deliberately not the latencies that the search expects.
@@ -285,3 +286,56 @@ def test_sharp_troughs_are_told_from_noise_and_from_sharp_peaks():
     assert (presence.trough_p(noise, 2, 25) < 0.07).mean() == pytest.approx(0.07, abs=0.015)
     troughs = np.diff(bumps(heights=-np.abs(HEIGHTS), sfreq=5000).to_numpy())
     assert presence.trough_p(troughs, 2, 25) < 0.001 and presence.trough_p(-troughs, 2, 25) > 0.999
+
+
+NAMED = {"N1": ("trough", 14.0), "P1": ("peak", 10.0), "P2": ("peak", 25.0)}
+
+
+def gaussians(waves, times):
+    return sum(size * np.exp(-0.5 * ((times - ms) / 0.4) ** 2) for ms, size in waves)
+
+
+def test_named_waves_are_found_near_their_latencies_and_not_in_noise():
+    rng, times = np.random.default_rng(0), np.arange(-200, 500) / 10
+    shape = gaussians([(10.6, 0.5), (14.4, -0.3), (25.5, 0.4)], times)
+    rows = rng.normal(0, 0.02, (201, len(times))) + np.r_[1, [0] * 200][:, None] * shape
+    step = PeakLatencies(NAMED).set_output(transform="pandas")
+    found = step.fit_transform(pd.DataFrame(rows, columns=times))
+    assert step.learns == "nothing" and list(found)[:3] == [
+        "latency_P1",
+        "latency_N1",
+        "latency_P2",
+    ]
+    np.testing.assert_allclose(found.iloc[0], [10.6, 14.4, 25.5, 0.5, -0.3, 0.4], atol=0.06)
+    assert found.iloc[1:, :3].notna().any(axis=1).mean() < 0.1
+
+
+@pytest.mark.parametrize(
+    ("waves", "words"),
+    [
+        ({}, "at least one"),
+        ({"P 1": ("peak", 10)}, "cannot name a wave"),
+        ({"P1": 10}, "its kind and its latency"),
+        ({"P1": ("peak", 90)}, "expected at 90 ms"),
+    ],
+)
+def test_waves_that_cannot_be_sought_are_refused(waves, words):
+    with pytest.raises(InputError, match=words):
+        PeakLatencies(waves).fit(pd.DataFrame(np.eye(2, 500), columns=np.arange(500) / 10))
+
+
+def test_amplitudes_and_the_slope_are_measured_at_a_raters_marks():
+    times = np.arange(600) / 10
+    row = gaussians([(4.0, 0.2), (6.6, 0.5), (9.0, -0.4)], times)
+    marks = [{}, {"V": 4.0}, {"A": np.nan}, {"V": 70.0}]
+    X = pd.DataFrame([row] * 4, columns=times)
+    step = PeakLatencies(min_prominence=0, absence=True).set_output(transform="pandas")
+    found = step.fit_transform(with_marks(X, [PeakMarks("da40", each) for each in marks]))
+    expected = [
+        [6.6, 0.5, -0.9 / 2.4, 0],
+        [4.0, 0.2, -0.6 / 5.0, 0],
+        [6.6, 0.5, np.nan, 1],
+        [np.nan, np.nan, np.nan, 0],
+    ]
+    columns = ["latency_V", "amplitude_V", "va_slope", "absent_A"]
+    np.testing.assert_allclose(found[columns], expected, atol=0.005)

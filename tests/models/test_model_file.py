@@ -47,7 +47,7 @@ def model():
     return trained(named_pipeline("waveform", preprocessing=FILTER), cohort(0, n_subjects=40))
 
 
-@pytest.mark.filterwarnings("ignore:Rows .* (unlike|lack)")
+@pytest.mark.filterwarnings("ignore:Some recordings (are unlike|lack)")
 def test_every_shipped_pipeline_predicts_the_same_in_a_new_process(tmp_path):
     pipelines = {name: named_pipeline(name, preprocessing=FILTER) for name in PIPELINES}
     for name in ("logistic", "svm", "forest", "boosting", "knn"):
@@ -138,13 +138,13 @@ def test_a_response_unlike_the_training_data_is_flagged(model):
     waveforms = new.waveforms.copy()
     waveforms.iloc[0] *= 1e-6
     waveforms.iloc[1] = np.random.default_rng(0).normal(0, 0.1, new.axis.n_samples)
-    with pytest.warns(DataWarning, match="Rows 0, 1 "):
+    with pytest.warns(DataWarning, match="unlike .* S01 and S02"):
         flags = model.predict(Recordings(waveforms, new.meta))["unlike_training"]
     assert flags[0] == "much smaller"
     assert "another spectrum" in flags[1]
 
 
-@pytest.mark.filterwarnings("ignore:Rows .* trained on")
+@pytest.mark.filterwarnings("ignore:Some recordings .* trained on")
 def test_the_training_group_has_z_scores_of_mean_0_and_sd_1(model):
     data = cohort(0, n_subjects=40)
     z = model.z_scores(data.select(data.meta["group"] == "PDS")).query("feature == 'rms'")

@@ -20,7 +20,7 @@ from skabr.models.trained.model_file import save_model
 from skabr.models.trained.training import train
 from skabr.recordings import DataWarning, InputError, Recordings, read, simulate
 
-pytestmark = pytest.mark.filterwarnings("ignore:Rows .* unlike")
+pytestmark = pytest.mark.filterwarnings("ignore:Some recordings .* unlike")
 V1 = Path(__file__).parents[1] / "stored" / "v1"
 MARKS = ("latency_V", "latency_A")
 
@@ -59,19 +59,19 @@ def emptied(data, row, *columns):
 
 @pytest.mark.parametrize("confounds", [(), ("age",)])
 def test_a_row_without_any_mark_is_refused(confounds):
-    with pytest.raises(InputError, match=r"Rows 3 .* latency_V, latency_A.* Fill them in"):
+    with pytest.raises(InputError, match=r"latency_V, latency_A.* Fill them in.* to Person1x3\."):
         marked(confounds=confounds).predict(emptied(cohort(1), 3, *MARKS))
 
 
 def test_a_row_without_the_selected_mark_is_refused():
-    with pytest.raises(InputError, match=r"Rows 3 .* none of the features"):
+    with pytest.raises(InputError, match=r"none of the features.* to Person1x3\."):
         marked(select=1).predict(emptied(cohort(1), 3, "latency_V"))
 
 
 def test_some_missing_marks_and_confounds_are_named():
     new = emptied(emptied(cohort(1), 0, "latency_A"), 1, "age")
     new.meta.loc[2, "site"] = "z"
-    with pytest.warns(DataWarning, match=r"Rows 0, 1, 2 \(.* absent wave"):
+    with pytest.warns(DataWarning, match=r"absent wave.* Person1x0, Person1x1 and Person1x2\."):
         table = marked(confounds=("age", "site")).predict(new)
     said = ["latency_A empty", "confound age empty", "confound site not seen in training"]
     assert table["missing_inputs"].tolist() == said + [""] * 9
@@ -81,7 +81,7 @@ def test_some_missing_marks_and_confounds_are_named():
 def test_a_flat_response_is_refused(name):
     new = cohort(1)
     new.waveforms.iloc[5] = 0.25
-    with pytest.raises(InputError, match=r"Rows 5 .* flat"):
+    with pytest.raises(InputError, match=r"flat.* to Person1x5\."):
         trained(named_pipeline(name, preprocessing=[BandPass()])).predict(new)
 
 
@@ -89,7 +89,7 @@ def test_a_response_with_no_wave_is_refused():
     new = cohort(1)
     new.waveforms.iloc[4] = np.where(new.axis.times < -5, np.sin(new.axis.times), 0)
     model = trained(assemble({"peaks": PeakLatencies()}, [BandPass()], ShrinkageLDA()))
-    with pytest.raises(InputError, match=r"Rows 0 .* none of the features"):
+    with pytest.raises(InputError, match=r"none of the features.* to Person1x4\."):
         model.predict(new.select([4]))
 
 
@@ -97,7 +97,7 @@ def test_a_users_own_feature_that_is_undefined_is_refused():
     size = FunctionTransformer(lambda X: X.std(axis=1).where(lambda sd: sd < 10).to_frame())
     new = cohort(1)
     new.waveforms.iloc[2] *= 1000
-    with pytest.raises(InputError, match=r"Rows 2 .* none of the features"):
+    with pytest.raises(InputError, match=r"none of the features.* to Person1x2\."):
         trained(assemble({"size": size}, [], ShrinkageLDA())).predict(new)
 
 
@@ -107,7 +107,7 @@ def test_the_command_refuses_a_patient_without_marks(skabr):
     assert skabr(*run, *BARE_FLAGS)[0] == 0
     write_table(emptied(cohort(1).select([0]), 0, *MARKS), "new.csv")
     code, printed = skabr("predict", "r", "new.csv")
-    assert code == 1 and "new.csv: Rows 0 " in printed
+    assert code == 1 and "applies to Person1x0 (new.csv)" in printed
 
 
 @pytest.mark.filterwarnings("ignore:.* resampled")
@@ -120,7 +120,7 @@ def test_training_responses_are_known_after_a_round_trip(rate, tmp_path):
     write_table(
         Recordings((2 * waveforms).round(2).reset_index(drop=True), meta), tmp_path / "t.csv"
     )
-    with pytest.warns(DataWarning, match="Rows 0, .* 11 .* trained on"):
+    with pytest.warns(DataWarning, match="trained on.* participant 0, .* participant 7 and 4 more"):
         table = load_model(tmp_path / "m.skops").predict(read(tmp_path / "t.csv"))
     assert table["in_training"].tolist() == [True] * 12 + [False] * 12
     with zipfile.ZipFile(tmp_path / "m.skops") as archive:

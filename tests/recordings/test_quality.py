@@ -22,7 +22,7 @@ def findings(values, start_ms=-40):
 @pytest.mark.parametrize("decimals", [1, 2, 4])
 def test_healthy_responses_pass_however_coarsely_rounded(decimals):
     table = findings(healthy().round(decimals))
-    assert list(table) == ["row", "subject", "check", "message", "code", "copy_of"]
+    assert list(table) == ["row", "subject", "check", "message", "code", "copy_of", "recording"]
     assert table.empty
 
 
@@ -36,8 +36,16 @@ def test_healthy_responses_pass_however_coarsely_rounded(decimals):
         (lambda rows: rows[3] * 1e-6, "units", "implausible"),
         (lambda rows: rows[3] * 50, "units", "times the median"),
         (lambda rows: np.nan, "not_finite", "not numbers"),
-        (lambda rows: rows[2], "duplicate", "Identical to row 2, under the same subject"),
-        (lambda rows: 1 - 2 * rows[0], "duplicate", "rescaled copy of row 0, under a different"),
+        (
+            lambda rows: rows[2],
+            "duplicate",
+            "Identical to s1 (recording 1 of 2), a recording of the same",
+        ),
+        (
+            lambda rows: 1 - 2 * rows[0],
+            "duplicate",
+            "copy of s0 (recording 1 of 2), a recording of a different",
+        ),
         (lambda rows: rows[1] + 0.05 * wave(len(TIMES), 9), "duplicate", "Nearly"),
     ],
 )

@@ -24,6 +24,7 @@ const BY_KEY = {
   k: ["previous"],
   x: ["toggleAbsent"],
   m: ["takeDeviceMark"],
+  p: ["placeMissing"],
   u: ["undo"],
   n: ["note"],
   e: ["toggleExcluded"],

@@ -8,7 +8,8 @@ import { commandOf } from "./keys.js";
 import { RecordingList } from "./list.js";
 import { EXCLUSIONS, showHeader, showProblem, showRecording } from "./panels.js";
 import { drawSpectrum, Waveform } from "./plots.js";
-import { ABSENT, extrema, following, nearest, periodOf, standing, topicOf } from "./waves.js";
+import { ABSENT, NOT_FOUND, standing, topicOf } from "./waves.js";
+import { extrema, following, nearest, periodOf } from "./waves.js";
 
 let review, recording, chosen;
 const undoable = [];
@@ -108,9 +109,20 @@ function choose(wave) {
   waveform.bringIntoView(shownAt(wave));
 }
 
-async function mark(wave, ms) {
+/** Where a wave is put when the rater says that it is there. */
+function likeliest(wave) {
+  const known = [recording.picks, recording.device, recording.guesses].map((ms) => ms[wave.name]);
+  return known.find(Number.isFinite) ?? nearest(candidates(wave), wave.ms);
+}
+
+/** A latency as it is saved: within the recording, and to a microsecond. */
+function inside(ms) {
   const [first, last] = [review.times[0] + 0.001, review.times.at(-1) - 0.001];
-  await decide({ [topicOf(wave)]: Number(Math.min(Math.max(ms, first), last).toFixed(3)) });
+  return Number(Math.min(Math.max(ms, first), last).toFixed(3));
+}
+
+async function mark(wave, ms) {
+  await decide({ [topicOf(wave)]: inside(ms) });
   waveform.bringIntoView(shownAt(wave));
 }
 
@@ -141,15 +153,18 @@ const commands = {
   move(direction, isOverridden) {
     if (!chosen) return;
     const { ms } = standing(recording, chosen);
-    if (ms === null) return mark(chosen, nearest(candidates(chosen), chosen.ms));
+    if (ms === null) return mark(chosen, likeliest(chosen));
     if (snaps(isOverridden)) return mark(chosen, following(candidates(chosen), ms, direction));
     return mark(chosen, ms + direction * periodOf(review.times));
   },
   toggleAbsent() {
     if (!chosen) return;
     if (recording.decisions[topicOf(chosen)] !== ABSENT) return decide({ [topicOf(chosen)]: ABSENT });
-    const earlier = recording.picks[chosen.name] ?? recording.device[chosen.name];
-    return mark(chosen, earlier ?? nearest(candidates(chosen), chosen.ms));
+    return mark(chosen, likeliest(chosen));
+  },
+  placeMissing() {
+    const missing = review.waves.filter((wave) => standing(recording, wave).text === NOT_FOUND);
+    return decide(Object.fromEntries(missing.map((wave) => [topicOf(wave), inside(likeliest(wave))])));
   },
   takeDeviceMark: () => chosen?.name in recording.device && mark(chosen, recording.device[chosen.name]),
   async undo() {
@@ -184,7 +199,7 @@ const commands = {
 
   help: dialogs.showHelp,
   async toggleBlind() {
-    if (review.blind && !review.hasSeenNames && !(await dialogs.confirmUnblinding())) return;
+    if (!review.whyNotBlind && !(await dialogs.confirmUnblinding())) return;
     byId("search").value = "";
     await load(await ask("blind", { blind: !review.blind }));
   },

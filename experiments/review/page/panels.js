@@ -2,7 +2,7 @@
 
 import { byId, element, setText } from "./dom.js";
 import { nameOf } from "./list.js";
-import { ABSENT, amplitudeAt, standing, topicOf } from "./waves.js";
+import { ABSENT, amplitudeAt, NOT_FOUND, standing, topicOf } from "./waves.js";
 
 export const EXCLUSIONS = { "exclude participant": "participant", "exclude recording": "recording" };
 
@@ -10,9 +10,8 @@ export function showHeader(review) {
   document.title = `Review of ${review.title}${review.simulated ? " (simulated)" : ""}`;
   setText("title", review.title);
   byId("simulated").hidden = !review.simulated;
-  const hidden = review.hasSeenNames ? "Not blind: you have seen the names" : "Blind";
-  setText("blinding", review.blind ? hidden : "Not blind");
-  byId("blinding").classList.toggle("warning", review.hasSeenNames);
+  setText("blinding", review.whyNotBlind ? `Not blind: ${review.whyNotBlind}` : "Blind");
+  byId("blinding").classList.toggle("warning", Boolean(review.whyNotBlind));
   setText("toggle-blind", review.blind ? "Show names…" : "Hide names");
   const role = review.isFirstRater ? "the study uses your marks" : "your marks measure agreement";
   setText("rater", `Rater ${review.rater}: ${role}`);
@@ -45,6 +44,8 @@ export function showRecording({ review, recording, entry, chosen }) {
   setText("noise-text", floor);
   byId("device-legend").hidden = byId("take-device").hidden = Object.keys(device).length === 0;
   byId("take-device").disabled = !(chosen?.name in device);
+  const isFound = (wave) => standing(recording, wave).text !== NOT_FOUND;
+  byId("place-missing").hidden = review.waves.every(isFound);
   byId("exclude").firstChild.textContent = excluded.length ? "Include again" : "Exclude…";
   if (chosen) {
     const isAbsent = decisions[topicOf(chosen)] === ABSENT;

@@ -136,12 +136,13 @@ export class Waveform {
     const band = { type: "rect", xref: "paper", x0: 0, x1: 1, y0: -floor, y1: floor };
     const onset = { type: "line", yref: "paper", x0: 0, x1: 0, y0: 0, y1: 1 };
     const label = { text: "stimulus onset", x: 0, y: 1, yref: "paper", showarrow: false };
+    const roomBeforePx = (this.inner.width * this.range[0]) / (this.range[0] - this.range[1]);
     return {
       shapes: [
         { ...band, fillcolor: "#f3e6c4", opacity: 0.6, line: { width: 0 }, layer: "below" },
         { ...onset, line: { color: "#555", width: 1 } },
       ],
-      annotations: [{ ...label, xanchor: "left", yanchor: "top" }],
+      annotations: [{ ...label, xanchor: roomBeforePx > 100 ? "right" : "left", yanchor: "top" }],
     };
   }
 
@@ -173,12 +174,13 @@ export class Waveform {
     }
   }
 
-  /** A wave without a latency waits on the time axis, at its usual time. */
+  /** A wave without a latency waits at the edge of the plot, at its usual time. */
   putMarker(wave, ms) {
     const { review, recording } = this.view;
     const [[start, stop], [low, high]] = [this.range, this.amplitudes];
     const x = ((ms ?? wave.ms) - start) / (stop - start);
-    const y = ms === null ? 1 : (high - amplitudeAt(review.times, recording.samples, ms)) / (high - low);
+    const edge = wave.kind === "peak" ? high : low;
+    const y = (high - (ms === null ? edge : amplitudeAt(review.times, recording.samples, ms))) / (high - low);
     const marker = this.markers.get(wave);
     marker.classList.toggle("missing", ms === null);
     marker.hidden = x < 0 || x > 1;

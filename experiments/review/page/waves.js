@@ -1,6 +1,7 @@
 // Where each wave of a recording stands, and where a marker can snap to.
 
 export const ABSENT = "absent";
+export const NOT_FOUND = "not found";
 export const topicOf = (wave) => `wave ${wave.name}`;
 
 /** The latency that is shown for a wave, or null; and what has been decided about it. */
@@ -14,7 +15,7 @@ export function standing(recording, wave) {
   }
   if (pick != null) return { ms: pick, reviewed: false, text: "automatic" };
   if (device != null) return { ms: device, reviewed: false, text: "device" };
-  return { ms: null, reviewed: false, text: "not found" };
+  return { ms: null, reviewed: false, text: NOT_FOUND };
 }
 
 export const periodOf = (times) => (times.at(-1) - times[0]) / (times.length - 1);

@@ -87,7 +87,7 @@ def test_every_panel_draws_with_labelled_axes(findings):
 
 def test_one_usable_response_is_described_but_not_tested():
     data = recordings([np.zeros(1024), band_noise(1)[0]])
-    with pytest.warns(DataWarning, match="flat: row 0"):
+    with pytest.warns(DataWarning, match="flat: s0"):
         found = analysed(data, None, MultifractalSettings(crossover_ms=6.0))
     assert "too few subjects" in prose(found) and "Split at 6.0 ms" in prose(found)
     assert "response - IAAFT" in set(found.tests["contrast"])

@@ -214,7 +214,7 @@ def test_the_users_marks_replace_the_picked_waves(stuttering):
     expected = stats.ttest_ind(marks[pds], marks[~pds], nan_policy="omit").pvalue
     assert published.p_value.latency_V == pytest.approx(expected)
     assert "latency_O" in published.index
-    assert "Your own marks give the latency of V" in text(findings)
+    assert "Wave V was marked by a person" in text(findings)
     spoilt = Recordings(data.waveforms, data.meta.assign(latency_V="late"))
     with pytest.raises(InputError, match="'latency_V' holds 'late'"):
         checked(spoilt, "group", FractalGroupsSettings())

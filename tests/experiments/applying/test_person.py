@@ -126,7 +126,8 @@ def test_new_files_are_read_as_the_study_read_its_own(skabr, drafted):
     assert (row.subject, row.probability_PDS) == ("Q01", pytest.approx(expected))
     assert re.search(r"Peaks .* V \d\.\d\d ", text_of("one-Q01.html"))  # though no pipeline had any
     assert (
-        "Rows 0 (counted from 0) are of a kind" in skabr("predict", "r", "new", "--out", "two")[1]
+        "This applies to Q01 (left ear, Q01_L.txt)."
+        in skabr("predict", "r", "new", "--out", "two")[1]
     )
     assert "Not shown" in text_of("two/predicted-Q01.html")
     write_table(data.select([0]), "new_R.txt")  # its name fits, but it names its own subject

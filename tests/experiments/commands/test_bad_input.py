@@ -35,7 +35,7 @@ def files(tmp_path, monkeypatch):
         ([*RUN, "--target", "lable"], ["d.csv", "no column 'lable'", "Did you mean 'label'"]),
         ([*RUN, "--target", "site"], ["d.csv", "one class"]),
         ([*RUN, "--target", "rare"], ["d.csv", "too few subjects"]),
-        ([*RUN, "--target", "gaps"], ["d.csv", "empty", "row 0"]),
+        ([*RUN, "--target", "gaps"], ["d.csv", "empty", "for s00"]),
         ([*RUN, "--only", "peeks"], ["Did you mean 'peaks'"]),
         ([*RUN, "--only", "marked"], ["latency_V"]),
         ([*RUN, "--permutations", "-1"], ["'permutations' is -1"]),

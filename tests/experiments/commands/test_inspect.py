@@ -18,8 +18,8 @@ def test_inspect_describes_flags_and_plots(tmp_path):
         "100 samples at 5000 Hz",
         "group: $x^$ (2) and لکنت (2)",
         "'id' names the subject",
-        "row 1, b: A rescaled copy of row 0, under a different subject, a",
-        "row 2, c: All samples are equal",
+        "b: A rescaled copy of a, a recording of a different participant",
+        " c: All samples are equal",
         "SNR was not checked",
     ):
         assert words in output

@@ -39,7 +39,13 @@ def test_init_joins_a_folder_and_a_spreadsheet(tmp_path):
     pd.DataFrame(table).to_excel("raw/people.xlsx", index=False)
     output = printed_by("init", "raw")
     study, data = drafted(tmp_path)
-    assert study == {"version": 2, "name": "raw", "data": "manifest.csv", "target": "group"}
+    assert study == {
+        "version": 2,
+        "name": "raw",
+        "data": "manifest.csv",
+        "edits": "raw/edits.csv",
+        "target": "group",
+    }
     assert data.meta.subject.tolist() == ["007", "007", "7", "7", "S10", "S10", "S1", "S1"]
     assert data.meta.syllable.tolist() == ["ba", "da"] * 4
     assert data.meta.group.tolist() == ["PDS"] * 4 + ["fluent"] * 4

@@ -1,8 +1,6 @@
 """The report in a real browser, with labels that try hard not to be text."""
 
 import csv
-import os
-import shutil
 
 import pytest
 from cohorts import BARE, noise, planted, with_columns
@@ -21,10 +19,6 @@ SMALL = {
     "cv.repeats": 1,
     "jobs": 1,
 }
-QUIET_BROWSER = [
-    *("--disable-background-networking", "--disable-component-update", "--disable-sync"),
-    *("--disable-quic", "--no-first-run"),
-]
 
 
 @pytest.fixture(scope="module")
@@ -51,17 +45,6 @@ def results(tmp_path_factory, store, data):
     settings = {"cv.folds": 3, "cv.repeats": 1, "permutations": 3, "jobs": 1}
     out = tmp_path_factory.mktemp("six") / "result"
     return run_study(study, data, "label", settings=settings, out=out, tracking_uri=str(store))
-
-
-@pytest.fixture(scope="module")
-def browser():
-    from playwright.sync_api import sync_playwright
-
-    program = shutil.which("chromium") or shutil.which("google-chrome")
-    if program is None:
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=QUIET_BROWSER)
 
 
 def opened(browser, report, width):

@@ -10,7 +10,7 @@ from skabr.experiments import run_study
 from skabr.models import load_model
 from skabr.recordings import InputError, Recordings, simulate
 
-pytestmark = pytest.mark.filterwarnings("ignore:Rows ")
+pytestmark = pytest.mark.filterwarnings("ignore:Some recordings ")
 TINY = {"features": {"fractal": ["KatzDimension"], "rqa": ["BoxCountingDimension"]}}
 
 
@@ -67,7 +67,7 @@ def test_a_site_that_goes_with_severity_is_a_caution():
         (
             with_columns(graded(), severity=["mild", *range(23)]),
             {"task": "regression"},
-            "'mild' in row 0",
+            "'mild' for participant 's00'",
         ),
         (graded(n_subjects=5), {"task": "regression"}, "at least 6"),
         (

@@ -76,7 +76,7 @@ def test_warnings_of_duplicates_noise_before_the_stimulus_and_confounds():
     older = 20 + 30 * (np.arange(24) % 2) + np.arange(24) / 4
     data = with_columns(Recordings(waveforms, data.meta), age=older)
     heard = " ".join(quick(data, prestimulus=True, permutations=39).warnings)
-    assert "different subject" in heard
+    assert "different participant" in heard
     assert "time before the stimulus gives" in heard
     assert "Column 'age' coincides with the groups" in heard
     results = quick(data, confounds=["Age"])

@@ -70,11 +70,11 @@ def test_only_a_spelling_that_can_mean_one_thing_is_matched():
     assert respelt(meta, {"ear": ["l", "r"]})[["ear", "Ear"]].iloc[0].tolist() == ["l", "R"]
 
 
-def test_a_flat_response_is_named_by_its_row_in_the_whole_table():
+def test_a_flat_response_is_named_and_no_other():
     data = planted(noise("within", n_subjects=6, n_samples=160))
     data.waveforms.iloc[9] = 0.0
     notes = run_study("classify", data, "label", settings=BARE | {"only": ["peaks"]}, track=False)
-    assert set(re.findall(r"rows ([\d, ]+) \(", " ".join(notes.warnings))) == {"9"}
+    assert set(re.findall(r"applies to (.*?)\.", " ".join(notes.warnings))) == {"s09"}
 
 
 @pytest.mark.parametrize("output", ["pandas", "polars"])

@@ -17,7 +17,7 @@ from skabr.recordings import InputError, Recordings
 
 pytestmark = [
     pytest.mark.usefixtures("store"),
-    pytest.mark.filterwarnings("ignore:Rows .* (are|lack)"),
+    pytest.mark.filterwarnings("ignore:Some recordings (are|lack)"),
 ]
 
 

@@ -24,7 +24,7 @@ from skabr.recordings import DataWarning
 
 pytestmark = [
     pytest.mark.usefixtures("store"),
-    pytest.mark.filterwarnings("ignore:Rows .* (are|lack)"),
+    pytest.mark.filterwarnings("ignore:Some recordings (are|lack)"),
 ]
 
 

@@ -102,7 +102,7 @@ def test_the_ui_shows_a_dead_study_as_killed_and_opens_the_moved_files(server):
         assert b"waveform" in file.read()
 
 
-@pytest.mark.filterwarnings("ignore:Rows .* (are|lack)")
+@pytest.mark.filterwarnings("ignore:Some recordings (are|lack)")
 @really("logged model")
 def test_a_model_goes_through_the_server_and_its_registry(server, skabr, monkeypatch):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", server)

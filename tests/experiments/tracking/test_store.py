@@ -16,7 +16,7 @@ from skabr.experiments.tracking.store import open_store
 
 pytestmark = [
     pytest.mark.usefixtures("store"),
-    pytest.mark.filterwarnings("ignore:Rows .* (are|lack)"),
+    pytest.mark.filterwarnings("ignore:Some recordings (are|lack)"),
 ]
 
 
