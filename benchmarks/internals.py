@@ -9,6 +9,9 @@ import pandas as pd
 
 from skabr.experiments.applying.differences import differences, displacement
 from skabr.experiments.checks.scores import Scores, check_controls
+from skabr.experiments.edits.matching import topic_of
+from skabr.experiments.review.desk import ABSENT
+from skabr.experiments.review.opening import open_review
 from skabr.experiments.running.preparation import prepare
 from skabr.experiments.running.remembering import remember
 from skabr.experiments.running.runner import conduct
@@ -39,6 +42,23 @@ def _study(settings):
 def run_bare_study(data, settings):
     """Return the `Outcome` of the study ``classify``, without its figures, report or files."""
     return conduct(_study(settings), data, {})
+
+
+def accept_every_pick(path):
+    """Write the edits file of a finished review, in one step."""
+    desk = open_review(str(path), {})[0]
+
+    def accepted(review):
+        waves = desk.waves(review)
+        return {
+            desk._places(row, waves)[topic]: desk._decision(
+                review, row, topic, picks.get(wave, ABSENT)
+            )
+            for row, picks in enumerate(desk._evidence.picks(waves).latencies)
+            for wave, topic in zip(waves, map(topic_of, waves), strict=True)
+        }
+
+    desk.store.change(accepted)
 
 
 def check_data(data, settings):

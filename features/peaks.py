@@ -320,31 +320,38 @@ class PeakLatencies(FeatureTransformer):
             values, _ = self._check(X, reset=False)
             is_reviewed = [bool(own.latencies.keys() & self.expected_ms_) for own in marks]
             if len(rows := np.flatnonzero(is_reviewed & ~flat_rows(values))):
-                positions = self._corrected(self._locate(values[rows]), [marks[n] for n in rows])
-                features[rows] = self._measure(values[rows], positions)
+                marked_ms = self._marked_ms([marks[row] for row in rows])
+                features[rows] = self._measure(values[rows], marked_ms)
         return features
 
-    def _corrected(self, positions: Floats, marks: list[PeakMarks]) -> Floats:
-        """A mark outside the time window is absent, as an automatic pick there would be."""
-        axis, grid = self.axis_, self.grid_
-        for own, row in zip(marks, positions, strict=True):
+    def _marked_ms(self, marks: list[PeakMarks]) -> Floats:
+        """Each wave's mark: NaN if it was not reviewed, and infinite if it is absent.
+
+        A mark outside the time window is absent, as an automatic pick there would be.
+        """
+        start_ms, stop_ms = self.axis_.start_ms, self.axis_.stop_ms
+        marked_ms = np.full((len(marks), len(self.expected_ms_)), np.nan)
+        for own, row in zip(marks, marked_ms, strict=True):
             for place, wave in enumerate(self.expected_ms_):
                 if (ms := own.latencies.get(wave)) is not None:
-                    is_inside = axis.start_ms <= ms <= axis.stop_ms
-                    row[place] = (ms - grid.start_ms) / grid.period_ms if is_inside else np.nan
-        return positions
+                    row[place] = ms if start_ms <= ms <= stop_ms else np.inf
+        return marked_ms
 
     def _transform(self, values: Floats) -> Floats:
-        return self._measure(values, self._locate(values))
+        return self._measure(values)
 
-    def _measure(self, values: Floats, positions: Floats) -> Floats:
-        axis = self.axis_
+    def _measure(self, values: Floats, marked_ms: Floats | None = None) -> Floats:
+        axis, grid, positions = self.axis_, self.grid_, self._locate(values)
+        latencies = grid.start_ms + positions * grid.period_ms
+        if marked_ms is not None:
+            is_reviewed = ~np.isnan(marked_ms)
+            latencies[is_reviewed] = np.where(np.isinf(marked_ms), np.nan, marked_ms)[is_reviewed]
+            positions[is_reviewed] = (latencies[is_reviewed] - grid.start_ms) / grid.period_ms
         if self.waves_ == "learn":
             read_at = np.where(np.isnan(positions), self._on_grid(self.expected_ms_), positions)
         else:
             read_at = positions
         samples = read_at * self.block_ + (self.block_ - 1) / 2
-        latencies = self.grid_.start_ms + positions * self.grid_.period_ms
         area_above_end = toolbox.area_above_end if self.convention else peaks.area_above_end
         if self.convention:
             values = values - toolbox.baseline(values, axis).mean(axis=1, keepdims=True)

@@ -27,6 +27,7 @@ NOT_RUN = {
     "python -m pip install ": "it needs the network",
     "skabr run classify --data human-syllables": "it needs the network; test_public.py serves it",
     "skabr ui": "it serves until stopped; test_server.py starts it",
+    "skabr review ": "it serves until stopped; test_browser.py starts it",
     "mlflow ": "it is MLflow's own; test_server.py and test_logged_model.py do the same in Python",
     "export MLFLOW_TRACKING_URI=": "it belongs to MLflow's commands",
     "curl http://127.0.0.1:5001/": "it belongs to MLflow's commands",
@@ -75,9 +76,10 @@ def run_command(skabr, line):
     assert code == 0, f"{line}\n{printed}"
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if EXAMPLE.search(page.read_text())], ids=lambda page: page.stem
-)
+WITH_EXAMPLES = [p for p in PAGES if EXAMPLE.search(p.read_text()) and p.stem != "review"]
+
+
+@pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.stem)
 def test_the_examples_of_a_page_run(page, skabr, readers_files):
     names, n_run = {}, 0
     with ExitStack() as stack:

@@ -135,3 +135,11 @@ def test_a_model_of_version_3_predicts_as_it_did():
     expected = pd.read_csv(V3 / "expected.csv")
     found = load_model(V3 / "severity_beyond_site.skops").predict(new)
     np.testing.assert_allclose(found[list(expected)], expected, atol=1e-3)
+
+
+def test_edits_of_version_1_find_their_recordings(skabr):
+    edits = V1.with_name("edits-v1") / "edits.csv"
+    skabr("features", V1 / "new.csv", "--only", "peaks", "--set", f"edits={edits}")
+    (row,) = pd.read_csv("features.csv").to_dict("records")
+    assert (row["latency_P1"], row["source_of_waves"]) == (7.25, "marked by a person")
+    assert np.isnan(row["latency_N1"])

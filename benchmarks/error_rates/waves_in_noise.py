@@ -13,6 +13,7 @@ from skabr.recordings import simulate
 DATA = "real and simulated"
 QUICK = {"rows": 50}
 N_TRAINING = 25
+NAMED = {"P1": ("peak", 6.0), "N1": ("trough", 9.0), "P2": ("peak", 15.0)}
 
 
 def measure(seed=1, rows=1000):
@@ -59,6 +60,7 @@ def false_alarms(rows, syllables):
     groups = [rows.iloc[at : at + N_TRAINING] for at in range(0, len(rows) - 9, N_TRAINING)]
     ways = {
         "da40": has_wave("da40", rows, rows),
+        "named": has_wave(NAMED, rows, rows),
         "responses": has_wave("learn", pd.DataFrame(responses, columns=times), rows),
         "other noise": has_wave("learn", groups[0], rows.iloc[N_TRAINING:]),
         "same noise": np.concatenate([has_wave("auto", group, group) for group in groups]),

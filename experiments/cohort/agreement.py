@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
+from skabr.experiments.edits.lines import Action
 from skabr.experiments.edits.matching import Review, topic_of
 from skabr.experiments.study.cohort import Cohort
 from skabr.experiments.study.families import picker_of
@@ -25,6 +26,7 @@ class ReviewedWaves:
     peaks: pd.DataFrame
     agreement: pd.DataFrame
     raters: dict[str, str]  # what the tables call each further rater, by name
+    n_from_device: int  # of the waves that the first rater put on the device's mark
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,13 +63,18 @@ def reviewed_waves(cohort: Cohort) -> ReviewedWaves | None:
                 lines.append({"first": first, "second": second, "wave": wave, **found})
     used = prepared._marked_waveforms
     measures = wave_measures(picker, used), wave_measures(picker, used, "amplitude_"), automatic
-    return ReviewedWaves(_peaks(cohort, review, *measures), pd.DataFrame(lines), raters)
+    peaks = _peaks(cohort, review, *measures)
+    is_on_mark = np.isclose(judges[FIRST].latencies, judges[DEVICE].latencies, rtol=0, atol=1e-3)
+    n_from_device = int((is_on_mark.ravel() & (peaks["review"] == Action.MARK)).sum())
+    return ReviewedWaves(peaks, pd.DataFrame(lines), raters, n_from_device)
 
 
 def _rater(cohort: Cohort, review: Review, name: str | None) -> _Judge:
     marks, waves = [own.latencies for own in review.marks(cohort.data, name)], review.wave_names
     judged = [[wave in own for wave in waves] for own in marks]
-    return _Judge(pd.DataFrame(marks, columns=waves), pd.DataFrame(judged, columns=waves))
+    return _Judge(
+        pd.DataFrame(marks, columns=waves, dtype=float), pd.DataFrame(judged, columns=waves)
+    )
 
 
 def _device(cohort: Cohort, waves: list[str]) -> _Judge:

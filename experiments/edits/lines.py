@@ -1,12 +1,11 @@
 """The format of an edits file. ``docs/review.md`` describes it for users."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
-
-import pandas as pd
 
 from skabr.recordings.errors import InputError
 from skabr.recordings.formats.edits import is_edits_header
@@ -51,7 +50,7 @@ OF_THE_REVIEW = (*WAVE_KINDS, Action.FIRST_RATER, Action.UNBLIND)
 _WITH_LATENCY = (Action.MARK, Action.ACCEPT, *WAVE_KINDS)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Edit:
     """One line of the file.
 
@@ -140,6 +139,8 @@ def _edit(names: list[str], cells: list[str], line: int) -> Edit:
         raise InputError("It was written by a later version of skabr. Upgrade skabr.")
     known["action"] = _one_of(Action, known["action"], "action")
     known["blind"] = _one_of(Blind, known["blind"] or Blind.NO, "blind")
+    known["rater"] = re.sub(r"^(\d+)[.,]0+$", r"\1", known["rater"])  # as some programs save a 1
+    known["text"] = " ".join(known["text"].split())
     for name in ("latency_ms", "start_ms"):
         known[name] = _number(known[name], name)
     return Edit(**known, others={name: cell for name, cell in given.items() if cell}, line=line)
@@ -160,10 +161,8 @@ def _number(cell: str, column: str) -> float:
     return value
 
 
-def edits_table(edits: Sequence[Edit]) -> pd.DataFrame:
-    """The table to write, with the lines of each recording together."""
-    ordered = sorted(edits, key=lambda edit: (edit.participant, edit.file, edit.ear, edit.labels))
-    columns = {name: [getattr(edit, name) for edit in ordered] for name in COLUMNS[:-1]}
-    table = pd.DataFrame(columns).astype({"action": str, "blind": str})
-    others = pd.DataFrame([edit.others for edit in ordered])
-    return pd.concat([table.assign(version=EDITS_VERSION), others], axis=1)
+def cells_of(edit: Edit, others: Sequence[str]) -> list[str]:
+    """The edit's cells in the `COLUMNS`, and then in the user's ``others``."""
+    cells = [getattr(edit, name) for name in COLUMNS[:-1]]
+    texts = ["" if isinstance(cell, float) and math.isnan(cell) else str(cell) for cell in cells]
+    return [*texts, str(EDITS_VERSION), *(edit.others.get(name, "") for name in others)]

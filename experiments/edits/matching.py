@@ -151,7 +151,8 @@ class Matcher:
             **pd.Series(range(len(data))).groupby(self._table["shape_id"].to_numpy()).agg(list),
             **{full_id: [row] for row, full_id in enumerate(self._table["full_id"])},
         }
-        self._stop_ms = data.axis.stop_ms if data.has_waveforms else np.inf
+        self._axis = data.axis
+        self._stop_ms = self._axis.stop_ms if data.has_waveforms else np.inf
 
     @cached_property
     def _names(self) -> NameIndex:
@@ -172,7 +173,7 @@ class Matcher:
             first = next((e.rater for e in edits if e.action is Action.FIRST_RATER), DEFAULT_RATER)
             defined = [edit for edit in edits if edit.action in WAVE_KINDS]
             waves = {edit.wave: (WAVE_KINDS[edit.action], edit.latency_ms) for edit in defined}
-            waves = waves if waves in ({}, DA40_WAVES) else checked_waves(waves, self._data.axis)
+            waves = waves if waves in ({}, DA40_WAVES) else checked_waves(waves, self._axis)
             review = Review(path, content or b"", edits, [], {}, [], waves, folded(first))
             for edit in edits:
                 review.places.append(self._add(review, edit))
@@ -234,10 +235,10 @@ class Matcher:
     def _on_present_axis(self, edit: Edit, row: int) -> Edit:
         if abs(moved_ms := self._starts_ms[row] - edit.start_ms) > 1e-3:
             edit = replace(edit, latency_ms=round(edit.latency_ms + moved_ms, 6))
-        if edit.latency_ms < self._data.axis.start_ms or edit.latency_ms > self._stop_ms:
+        if edit.latency_ms < self._axis.start_ms or edit.latency_ms > self._stop_ms:
             raise InputError(
                 f"Line {edit.line}: Wave {edit.wave} is at {edit.latency_ms:g} ms, outside the "
-                f"recording ({self._data.axis}). Correct the latency, or delete the line."
+                f"recording ({self._axis}). Correct the latency, or delete the line."
             )
         return edit
 

@@ -13,7 +13,9 @@ from skabr.experiments.figures.responses import plot_grand_averages
 from skabr.experiments.outcome import Outcome
 from skabr.experiments.report.exclusions import exclusion_tables, exclusions_text
 from skabr.experiments.report.pipelines import preprocessing_text
+from skabr.experiments.study.dataset import marked_columns
 from skabr.experiments.study.selection import in_words
+from skabr.models.trained.wave_sources import MARKED
 from skabr.recordings.wording import listed
 from skabr.stats.permutation import design_of
 
@@ -45,6 +47,8 @@ def _who(outcome: Outcome) -> Parts:
             "Who was analysed. Counts are of subjects, or of responses where a column varies "
             "within a subject. A column with no line 'missing' has no gaps."
         )
+        if marked_columns(outcome.data):
+            caption += f" The latencies were {MARKED}."
         parts.append(Table("participants", caption, table))
     return parts
 

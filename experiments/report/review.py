@@ -4,7 +4,7 @@ from collections import Counter
 
 import pandas as pd
 
-from skabr.experiments.cohort.agreement import FIRST, PICKER, ReviewedWaves
+from skabr.experiments.cohort.agreement import DEVICE, FIRST, ReviewedWaves
 from skabr.experiments.document.parts import Parts, Section, Table, Topic
 from skabr.experiments.edits.lines import Action
 from skabr.experiments.edits.location import EDITS_FILE
@@ -64,15 +64,20 @@ def _summary(cohort: Cohort, review: Review, waves: ReviewedWaves | None) -> str
     if waves and counts["not reviewed"] < len(waves.peaks):
         names = listed(review.wave_names, None)
         if review.waves != "da40":
-            sentences.append("The waves were named on the grand average of all the recordings.")
+            sentences.append("The rater named the waves for the cohort as a whole.")
         sentences.append(
-            f"Starting from automatic picks of {'wave' if len(review.wave_names) == 1 else 'waves'}"
-            f" {names}, the rater accepted {counts[Action.ACCEPT]}, placed {counts[Action.MARK]} "
-            f"anew and judged {counts[Action.ABSENT]} to be absent. Amplitudes were measured at "
-            "the reviewed latencies."
+            f"Of {len(waves.peaks)} waves ({names}), the rater accepted the automatic pick for "
+            f"{counts[Action.ACCEPT]}, corrected it for {counts[Action.MARK]}, and judged "
+            f"{counts[Action.ABSENT]} to be absent."
         )
         if n_left := counts["not reviewed"]:
             sentences.append(f"For the other {n_left}, the automatic pick was used.")
+        if waves.n_from_device:  # whoever made those marks may have known the group
+            sentences.append(
+                f"For {counted(waves.n_from_device, 'wave')}, the rater adopted the mark that had "
+                "been made on the device."
+            )
+        sentences.append("Amplitudes were measured at the reviewed latencies.")
     return " ".join(sentences)
 
 
@@ -103,19 +108,14 @@ def _further_rater(cohort: Cohort, review: Review, name: str, title: str) -> str
 
 
 def _agreement_parts(waves: ReviewedWaves) -> Parts:
-    table, parts = waves.agreement, Parts()
-    for (first, second), rows in table.groupby(["first", "second"], sort=False):
-        is_between_raters = first == FIRST and second in waves.raters.values()
-        is_main = is_between_raters or (first, second) == (FIRST, PICKER)
-        caption = f"Agreement of the {first} with the {second}."
-        if not parts:
-            caption += f" {_AGREEMENT}"
-        name = "_".join(["agreement", first.split()[0], second.replace("'s", "").replace(" ", "_")])
-        parts.append(Table(name, caption, _titled(rows), detail=not is_main))
+    table, parts = waves.agreement[waves.agreement["first"] == FIRST], Parts()
+    for other, rows in table[table["second"] != DEVICE].groupby("second", sort=False):
+        caption = f"Agreement of the first rater with the {other}. {'' if parts else _AGREEMENT}"
+        parts.append(Table(f"agreement_{other.replace(' ', '_')}", caption.strip(), _titled(rows)))
     text = (
         "Each rater started from the automatic picks, and an accepted pick agrees with the picker "
         "exactly. The agreement below is therefore higher than it would be if the waves had been "
-        "marked on a bare waveform."
+        "marked on a bare waveform. The file agreement.csv also compares any marks of the device."
     )
     return [text, *parts]
 

@@ -1,8 +1,10 @@
 """Files of tables in which a user's text stays text when a spreadsheet opens them."""
 
+import csv
 import io
 import math
 import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -76,10 +78,19 @@ def _workbook_bytes(frame: pd.DataFrame, path: Path) -> bytes:
 
 
 def csv_bytes(frame: pd.DataFrame, separator: str = ",") -> bytes:
-    """The table as a CSV file, with the mark that tells Excel it is UTF-8."""
+    """The table as a CSV file."""
     safe = frame.copy()
     for name in safe.select_dtypes(exclude=["number", "bool"]):
         safe[name] = safe[name].map(guard)
-    # Excel needs the mark only beyond ASCII, and R takes it for part of the first name.
     text = safe.rename(columns=guard).to_csv(index=False, sep=separator, lineterminator="\n")
+    return for_excel(text)
+
+
+def csv_line(cells: Iterable[str]) -> str:
+    csv.writer(line := io.StringIO(), lineterminator="\n").writerow(map(guard, cells))
+    return line.getvalue()
+
+
+def for_excel(text: str) -> bytes:
+    """Excel needs the mark of UTF-8 only beyond ASCII, and R takes it for part of a name."""
     return text.encode("ascii" if text.isascii() else "utf-8-sig")

@@ -52,7 +52,7 @@ def open_review(
         shown = data.select(select_rows(data.meta, study.where, exclusions).kept)
         desk = Desk(study, shown, data, store, rater)
     if is_study and study.edits and "edits" not in settings:
-        return desk, "The study uses them."
+        return desk, "The study names this file."
     if is_study and not is_ready_study:
         line = f"edits: {shown_path(store.path, Path(path).parent)}"
         return desk, f"To use them, write '{line}' in {path}."

@@ -119,7 +119,7 @@ def test_excluding_a_copy_never_excludes_the_original():
 
 def test_a_file_saved_by_a_german_excel_keeps_the_users_own_column(reviewed):
     lines = lines_of(EDITS).assign(
-        Kommentar="geprüft", latency_ms=lambda t: t.latency_ms.str.replace(".", ",")
+        Kommentar="geprüft", rater="1,0", latency_ms=lambda t: t.latency_ms.str.replace(".", ",")
     )
     lines = lines.iloc[::-1, ::-1].rename(columns=str.title)
     lines.to_csv(EDITS, sep=";", index=False, encoding="utf-8-sig", lineterminator="\r\n")

@@ -164,11 +164,20 @@ def test_agreement_of_two_raters_and_the_picker():
     assert results.run["n_responses"] == 16
     for words in (
         "One rater reviewed all 16 analysed recordings, in a shuffled order and blind",
-        "accepted 112, placed 0",
+        "accepted the automatic pick for 112, corrected it for 0",
         "A second rater reviewed 10 of the 16",
         "would have excluded 1 recording: C08 (left ear)",
     ):
         assert words in text_of(results)
+
+
+def test_a_reviewed_latency_is_one_feature_and_an_adopted_mark_is_declared():
+    rater = rater_of(with_columns(clinic(), **MARKED))
+    rater.accept()
+    rater.decide("P03 left", D=WAVES_MS["D"])
+    results = run(only=["peaks", "marked"])
+    assert "marked" not in set(results.features["family"])  # or each would be tested twice
+    assert "For 1 wave, the rater adopted the mark" in text_of(results)
 
 
 def test_named_waves_become_the_features_of_peaks():
