@@ -1,6 +1,7 @@
 """All that a study has found, before it is written down."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import pandas as pd
@@ -80,7 +81,7 @@ class Outcome:
     def cautions(self) -> pd.DataFrame:
         return caution_table(self.checks)
 
-    @property
+    @cached_property
     def wave_sources(self) -> dict[str, str]:
         """For each feature that measures a wave, whether that was picked or marked."""
         return sources_by_feature(self.marked_shares)

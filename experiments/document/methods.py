@@ -2,6 +2,7 @@
 
 import platform
 from collections.abc import Mapping, Sequence
+from functools import cache
 from importlib import metadata
 from itertools import groupby
 from typing import Any
@@ -26,8 +27,11 @@ def with_methods(sections: Sequence[Section]) -> list[Section]:
     return [*sections, Section("Methods", [*paragraphs]), Section("References", [*cited])]
 
 
+_version = cache(metadata.version)  # it parses the package's whole description
+
+
 def versions() -> dict[str, str]:
-    packages = {name: metadata.version(name) for name in _PACKAGES}
+    packages = {name: _version(name) for name in _PACKAGES}
     return {"python": platform.python_version()} | packages
 
 

@@ -54,18 +54,19 @@ def source_of_each(shares: ArrayLike) -> NDArray[np.object_]:
     return texts[np.select([np.isnan(shares), shares == 0, shares == 1], [0, 1, 2], 3)]
 
 
-def source_of_all(shares: pd.Series) -> str:
-    """The source of a feature's values in all the recordings."""
-    if shares.isna().all() or shares.eq(0).all() or shares.eq(1).all():
-        return str(source_of_each(shares)[0])
-    n_marked = int((shares > 0).sum())
+def source_of_all(shares: ArrayLike) -> str:
+    """The source of a wave's measure in all the recordings."""
+    shares = np.asarray(shares)
+    if not shares.any() or (shares == 1).all():
+        return MARKED if shares.any() else AUTOMATIC
+    n_marked = np.count_nonzero(shares)
     return f"{MARKED} in {n_marked} of {len(shares)} recordings, and otherwise {AUTOMATIC}"
 
 
 def sources_by_feature(shares: pd.DataFrame) -> dict[str, str]:
     """`source_of_all` for each measure of a wave in a table from `marked_shares`."""
-    known = shares.dropna(axis=1, how="all")
-    return {feature: source_of_all(column) for (_, feature), column in known.items()}
+    columns = zip(shares.columns, shares.to_numpy(dtype=float).T, strict=True)
+    return {name: source_of_all(column) for (_, name), column in columns if column[0] >= 0}
 
 
 def with_sources(

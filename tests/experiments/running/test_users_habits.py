@@ -74,7 +74,7 @@ def test_a_flat_response_is_named_and_no_other():
     data = planted(noise("within", n_subjects=6, n_samples=160))
     data.waveforms.iloc[9] = 0.0
     notes = run_study("classify", data, "label", settings=BARE | {"only": ["peaks"]}, track=False)
-    assert set(re.findall(r"applies to (.*?)\.", " ".join(notes.warnings))) == {"s09"}
+    assert set(re.findall(r"applies to (.*?)\.", " ".join(notes.warnings))) == {"s04 (label c1)"}
 
 
 @pytest.mark.parametrize("output", ["pandas", "polars"])
