@@ -325,16 +325,12 @@ class PeakLatencies(FeatureTransformer):
         return features
 
     def _marked_ms(self, marks: list[PeakMarks]) -> Floats:
-        """Each wave's mark: NaN if it was not reviewed, and infinite if it is absent.
-
-        A mark outside the time window is absent, as an automatic pick there would be.
-        """
-        start_ms, stop_ms = self.axis_.start_ms, self.axis_.stop_ms
+        """Each wave's mark: NaN if it was not reviewed, and infinite if it is absent."""
         marked_ms = np.full((len(marks), len(self.expected_ms_)), np.nan)
         for own, row in zip(marks, marked_ms, strict=True):
             for place, wave in enumerate(self.expected_ms_):
                 if (ms := own.latencies.get(wave)) is not None:
-                    row[place] = ms if start_ms <= ms <= stop_ms else np.inf
+                    row[place] = np.inf if np.isnan(ms) else ms
         return marked_ms
 
     def _transform(self, values: Floats) -> Floats:
@@ -343,9 +339,13 @@ class PeakLatencies(FeatureTransformer):
     def _measure(self, values: Floats, marked_ms: Floats | None = None) -> Floats:
         axis, grid, positions = self.axis_, self.grid_, self._locate(values)
         latencies = grid.start_ms + positions * grid.period_ms
+        is_absent = np.isnan(positions)
         if marked_ms is not None:
+            # A mark outside the time window cannot be measured, but its wave is not absent.
             is_reviewed = ~np.isnan(marked_ms)
-            latencies[is_reviewed] = np.where(np.isinf(marked_ms), np.nan, marked_ms)[is_reviewed]
+            is_inside = (marked_ms >= axis.start_ms) & (marked_ms <= axis.stop_ms)
+            is_absent[is_reviewed] = np.isinf(marked_ms)[is_reviewed]
+            latencies[is_reviewed] = np.where(is_inside, marked_ms, np.nan)[is_reviewed]
             positions[is_reviewed] = (latencies[is_reviewed] - grid.start_ms) / grid.period_ms
         if self.waves_ == "learn":
             read_at = np.where(np.isnan(positions), self._on_grid(self.expected_ms_), positions)
@@ -361,7 +361,7 @@ class PeakLatencies(FeatureTransformer):
                 np.isnan(positions), np.nan, axis.start_ms + samples * axis.period_ms
             )
         amplitudes = peaks.values_at(values, samples)
-        absent = [np.isnan(positions)] if self.absence else []
+        absent = [is_absent] if self.absence else []
         if not self._onset_waves:
             return np.hstack([latencies, amplitudes, *absent])
         v, a = self._onset_waves

@@ -193,9 +193,10 @@ class Recordings:
     @property
     def names(self) -> list[str]:
         """The name of each recording, such as ``P07 (right ear, P07_R.txt)``."""
-        details = self._identities[["ear", "labels", "file"]].to_dict("records")
-        pairs = zip(self.meta["subject"].tolist(), details, strict=True)
-        return [name_of(label_text(subject), each) for subject, each in pairs]
+        table = self._identities
+        columns = [table[name].tolist() for name in ("ear", "labels", "file")]
+        rows = zip(map(label_text, self.meta["subject"].tolist()), *columns, strict=True)
+        return [name_of(*row) for row in rows]
 
     @property
     def _identities(self) -> pd.DataFrame:

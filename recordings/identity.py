@@ -3,7 +3,8 @@
 import hashlib
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ from skabr.recordings.formats.labels import folded, label_text
 from skabr.recordings.formats.stimuli import ear_of
 
 _NOT_IN_NAMES = ("subject", "ear", "file", "simulated")
+_FEWEST_TURNS = 8
 
 
 def origins_of(values: Floats, start_ms: float, path: str = "") -> pd.DataFrame:
@@ -22,11 +24,14 @@ def origins_of(values: Floats, start_ms: float, path: str = "") -> pd.DataFrame:
 
     The ID depends only on where the waveform rises. It therefore survives a new file name, a new
     order of rows, another unit or gain, and the rounding of a spreadsheet that saves the table.
+    A waveform that hardly turns, such as a flat one, is like too many others, and gets no ID here.
     """
-    rises = np.packbits(np.diff(values) > 0, axis=1)
+    rises = np.diff(values) > 0
+    is_telling = np.count_nonzero(np.diff(rises), axis=1) >= _FEWEST_TURNS
     # The letter keeps a spreadsheet from reading an ID such as 12e345 as a number.
-    shapes = ["r" + _digest(row.tobytes(), 6) for row in rises]
-    return pd.DataFrame({"path": path, "start_ms": start_ms, "shape_id": shapes})
+    shapes = ["r" + _digest(row.tobytes(), 6) for row in np.packbits(rises, axis=1)]
+    shapes = np.where(is_telling, shapes, "").tolist()
+    return pd.DataFrame({"path": path, "start_ms": start_ms, "shape_id": shapes}, dtype=object)
 
 
 def identities(meta: pd.DataFrame, origins: pd.DataFrame) -> pd.DataFrame:
@@ -36,34 +41,39 @@ def identities(meta: pd.DataFrame, origins: pd.DataFrame) -> pd.DataFrame:
     one waveform share their ``shape_id``, so their ``id`` is the ``full_id``, which also depends
     on their names.
     """
-    meta, table = meta.reset_index(drop=True), origins.reset_index(drop=True)
-    subjects = _texts(meta["subject"])
-    table["ear"] = _texts(meta["ear"]) if "ear" in meta else ""
-    table["file"] = _texts(meta["file"]) if "file" in meta else _short_paths(table["path"])
-    if table["file"].nunique() == 1 < subjects.nunique():  # one table that holds everybody
-        table["file"] = ""
-    table["labels"] = _telling_labels(meta, [subjects, table["ear"], table["file"]])
-    names = pd.concat([subjects, table[["ear", "labels", "file"]]], axis=1).to_numpy().tolist()
-    table["full_id"] = [
-        f"{shape}-{_digest(repr(name).encode(), 3)}"
-        for shape, name in zip(table["shape_id"], names, strict=True)
+    subjects, paths, shapes = (
+        _texts(meta["subject"]),
+        *(origins[n].tolist() for n in ("path", "shape_id")),
+    )
+    ears = _texts(meta["ear"]) if "ear" in meta else [""] * len(meta)
+    files = _texts(meta["file"]) if "file" in meta else _short_paths(paths)
+    if len(set(files)) == 1 < len(set(subjects)):  # one table that holds everybody
+        files = [""] * len(meta)
+    labels = _telling_labels(meta, list(zip(subjects, ears, files, strict=True)))
+    full_ids = [
+        f"{shape or 'r'}-{_digest(repr(name).encode(), 5)}"
+        for shape, *name in zip(shapes, subjects, ears, labels, files, strict=True)
     ]
-    table["id"] = table["shape_id"].mask(table["shape_id"].duplicated(keep=False), table["full_id"])
-    return table
+    n_copies = Counter(shapes)
+    ids = [
+        shape if shape and n_copies[shape] == 1 else full
+        for shape, full in zip(shapes, full_ids, strict=True)
+    ]
+    columns = {"path": paths, "shape_id": shapes, "ear": ears, "labels": labels, "file": files}
+    table = pd.DataFrame(columns | {"id": ids, "full_id": full_ids}, dtype=object)
+    return table.assign(start_ms=origins["start_ms"].to_numpy(dtype=float))
 
 
-def name_of(participant: str, identity: Mapping[str, Any]) -> str:
-    """A name such as ``P07 (right ear, P07_R.txt)``, from a row of `identities`."""
-    details = details_of(identity)
+def name_of(participant: str, ear: str, labels: str, file: str) -> str:
+    """A name such as ``P07 (right ear, P07_R.txt)``."""
+    details = details_of(ear, labels, file)
     if participant.isdecimal():  # or it would read like the number of a row
         participant = f"participant {participant}"
     return f"{participant} ({details})" if details else participant
 
 
-def details_of(identity: Mapping[str, Any]) -> str:
-    return ", ".join(
-        filter(None, [ear_text(identity["ear"]), identity["labels"], identity["file"]])
-    )
+def details_of(ear: str, labels: str, file: str) -> str:
+    return ", ".join(filter(None, [ear and ear_text(ear), labels, file]))
 
 
 def ear_text(ear: str) -> str:
@@ -100,29 +110,24 @@ def _parts(name: str) -> set[str]:
     return {folded(part) for part in re.split(r"[(),]", name)} - {""}
 
 
-def _telling_labels(meta: pd.DataFrame, known: list[pd.Series]) -> list[str]:
-    """The first columns that tell apart the rows which ``known`` leaves alike."""
-
-    def kinds(keys: list[pd.Series]) -> pd.Series:
-        return known[0].groupby([key.to_numpy() for key in keys]).ngroup()
-
-    kind, columns = kinds(known), []
-    for name in meta:
-        if kind.is_unique:
+def _telling_labels(meta: pd.DataFrame, known: Sequence[Any]) -> list[str]:
+    """The first columns that tell apart the rows which are alike in what is ``known``."""
+    columns = []
+    for name in (name for name in meta if name not in _NOT_IN_NAMES):
+        if len(set(known)) == len(known):
             break
         column = meta[name]
-        is_measured = column.dtype.kind == "f" and (column.dropna() % 1 != 0).any()
-        if name in _NOT_IN_NAMES or is_measured:
+        if column.dtype.kind == "f" and (column.dropna() % 1 != 0).any():  # a measurement
             continue
         texts = _texts(column)
-        if (finer := kinds([kind, texts])).max() > kind.max():
-            kind = finer
+        if len(set(finer := list(zip(known, texts, strict=True)))) > len(set(known)):
+            known = finer
             columns.append([text and f"{name} {text}" for text in texts])
-    places, sizes = kind.groupby(kind).cumcount() + 1, kind.groupby(kind).transform("size")
-    columns.append(
-        [f"recording {k} of {n}" if n > 1 else "" for k, n in zip(places, sizes, strict=True)]
-    )
-    return [", ".join(filter(None, labels)) for labels in zip(*columns, strict=True)]
+    sizes, seen, places = Counter(known), Counter[Any](), []
+    for kind in known:
+        seen[kind] += 1
+        places.append(f"recording {seen[kind]} of {sizes[kind]}" if sizes[kind] > 1 else "")
+    return [", ".join(filter(None, labels)) for labels in zip(*columns, places, strict=True)]
 
 
 def common_folder(paths: Sequence[str]) -> Path:
@@ -134,9 +139,9 @@ def common_folder(paths: Sequence[str]) -> Path:
         return folders[0]
 
 
-def _short_paths(paths: pd.Series) -> list[str]:
+def _short_paths(paths: list[str]) -> list[str]:
     """The names of the files, with as many folders as are needed to tell the files apart."""
-    files = {path: Path(path).absolute() for path in paths.unique() if path}
+    files = {path: Path(path).absolute() for path in set(paths) if path}
     for depth in (1, 2, 3):
         short = {path: "/".join(file.parts[-depth:]) for path, file in files.items()}
         if len(set(short.values())) == len(files):
@@ -144,8 +149,8 @@ def _short_paths(paths: pd.Series) -> list[str]:
     return [short.get(path, "") for path in paths]
 
 
-def _texts(column: pd.Series) -> pd.Series:
-    return pd.Series([label_text(cell) for cell in column.tolist()], dtype=object)
+def _texts(column: pd.Series) -> list[str]:
+    return [label_text(cell) for cell in column.tolist()]
 
 
 def _digest(content: bytes, n_bytes: int) -> str:

@@ -1,6 +1,8 @@
 """Checks that find responses which should be looked at before they are analysed."""
 
 from collections.abc import Iterator, Sequence
+from operator import itemgetter
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -96,14 +98,19 @@ def check_quality(data: Recordings) -> pd.DataFrame:
 
 def quality_table(data: Recordings, found: Sequence[Finding]) -> pd.DataFrame:
     """The findings in the form of `check_quality`."""
-    lines = [(*each, None)[:4] for each in found]
-    table = pd.DataFrame(lines, columns=["row", "code", "message", "copy_of"])
-    table = table.astype({"row": int, "code": str, "message": str, "copy_of": "Int64"})
-    table["subject"] = data.meta["subject"].astype(str).to_numpy()[table["row"]]
-    table["check"] = table["code"].str.replace(r"\..*", "", regex=True)
-    table["recording"] = np.array(data.names)[table["row"]] if len(table) else table["subject"]
-    columns = ["row", "subject", "check", "message", "code", "copy_of", "recording"]
-    return table[columns].sort_values("row", kind="stable", ignore_index=True)
+    lines: list[Any] = sorted(((*each, None)[:4] for each in found), key=itemgetter(0))
+    rows, codes, messages, copies = ([line[place] for line in lines] for place in range(4))
+    subjects, names = data.meta["subject"].tolist(), data.names if lines else []
+    columns = {
+        "row": pd.Series(rows, dtype=int),
+        "subject": pd.Series([str(subjects[row]) for row in rows], dtype=str),
+        "check": pd.Series([code.partition(".")[0] for code in codes], dtype=str),
+        "message": pd.Series(messages, dtype=str),
+        "code": pd.Series(codes, dtype=str),
+        "copy_of": pd.Series(copies, dtype="Int64"),
+        "recording": pd.Series([names[row] for row in rows], dtype=str),
+    }
+    return pd.DataFrame(columns)
 
 
 def implausible_amplitudes(values: Floats, source: str) -> list[str]:

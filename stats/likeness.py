@@ -9,6 +9,7 @@ from skabr.stats.permutation import Ints
 FEWEST_ROWS = 8
 _N_SURROGATES = 999
 _MOST_WORK = 3e7  # distances, over all the surrogates
+_MOST_AT_ONCE = 100_000
 _FEWEST_COMPONENTS, _MOST_COMPONENTS = 5, 20
 
 
@@ -38,10 +39,9 @@ def close_pairs(
     if min(map(len, members)) < FEWEST_ROWS:
         members = [points]
 
-    def surrogate() -> Floats:
-        return np.vstack([rng.normal(size=(len(x), len(x))) @ x / len(x) ** 0.5 for x in members])
-
-    null = np.array([_neighbours(surrogate())[0] for _ in range(n_surrogates)])
+    batch = max(1, _MOST_AT_ONCE // len(rows) ** 2)
+    sizes = np.diff([*range(0, n_surrogates, batch), n_surrogates])
+    null = np.vstack([_neighbours(_surrogates(members, size, rng))[0] for size in sizes])
     limit = _lower_limit(null.min(axis=1), alpha)
     if ratios.mean() < _lower_limit(null.mean(axis=1), alpha):
         limit = max(limit, float(np.quantile(null, 0.05)))
@@ -50,15 +50,25 @@ def close_pairs(
     return list(dict.fromkeys((min(pair), max(pair)) for pair in pairs))
 
 
+def _surrogates(members: list[Floats], n: int, rng: np.random.Generator) -> Floats:
+    """``n`` sets of normal points, in which each group has the spread of its ``members``."""
+    ends = np.cumsum([len(points) ** 2 for points in members])
+    draws = np.split(rng.normal(size=(n, ends[-1])), ends[:-1], axis=1)
+    pairs = zip(draws, members, strict=True)
+    return np.hstack([own.reshape(n, len(x), len(x)) @ x / len(x) ** 0.5 for own, x in pairs])
+
+
 def _neighbours(points: Floats) -> tuple[Floats, np.ndarray]:
-    """The log ratio of the squared distances to the nearest and the next row; and the nearest."""
-    lengths = (points**2).sum(axis=1)
-    distances = np.maximum(
-        lengths[:, None] + lengths - 2 * points @ points.T, 1e-12 * lengths.max()
-    )
-    np.fill_diagonal(distances, np.inf)
-    first, second = np.partition(distances, 1, axis=1)[:, :2].T
-    return np.log(first / second), distances.argmin(axis=1)
+    """The log ratio of the squared distances to the nearest and the next row; and the nearest.
+
+    Leading axes are separate sets of points.
+    """
+    lengths = (points**2).sum(axis=-1, keepdims=True)
+    least = 1e-12 * lengths.max(axis=-2, keepdims=True)
+    distances = np.maximum(lengths + lengths.mT - 2 * points @ points.mT, least)
+    distances[..., *np.diag_indices(points.shape[-2])] = np.inf
+    smallest = np.partition(distances, 1, axis=-1)
+    return np.log(smallest[..., 0] / smallest[..., 1]), distances.argmin(axis=-1)
 
 
 def _lower_limit(null: Floats, alpha: float) -> float:

@@ -185,7 +185,7 @@ def _norm(study: Study, dataset: Dataset, by: str | None, heard: list[str]) -> R
         *exclusion_tables(cohort.exclusions),
         *(flagged if len(quality) else []),
     ]
-    methods = f"{_methods(study, data)} {exclusions_text(cohort.exclusions)}".strip()
+    methods = f"{_methods(study, data)} {exclusions_text(cohort)}".strip()
     references = [_CRAWFORD, *step_references(study)]
     sections = [
         _norm_section(model, cohort.prepared, table),

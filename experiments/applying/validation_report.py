@@ -311,7 +311,7 @@ def _methods(found: Validation, config: dict[str, Any]) -> str:
         f"nothing refitted or recalibrated, to {counted(row['n_responses'], kind)} of "
         f"{counted(row['n_subjects'], 'other subject')} ({model.axis})."
     ]
-    if excluded := exclusions_text(found.cohort.exclusions):
+    if excluded := exclusions_text(found.cohort):
         sentences.append(excluded)
     if len(left_out):
         others, reasons = counted(len(left_out), "response"), listed(left_out["reason"].unique())

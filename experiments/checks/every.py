@@ -17,6 +17,7 @@ from skabr.experiments.checks.review import (
     check_lost_edits,
     check_picks_against_marks,
     check_review_is_even,
+    check_reviewed_waves,
 )
 from skabr.experiments.checks.sample import (
     check_exclusions,
@@ -42,6 +43,7 @@ DATA_CHECKS: tuple[Callable[[Cohort], Iterable[Check]], ...] = (
     check_picks_against_marks,
     check_lost_edits,
     check_blinding,
+    check_reviewed_waves,
     check_review_is_even,
     check_noise,
     check_averages,
@@ -54,7 +56,7 @@ DATA_CHECKS: tuple[Callable[[Cohort], Iterable[Check]], ...] = (
 )
 _NEED_WAVEFORMS = {
     *(check_recordings, check_presence, check_how_recorded, check_mark_placement),
-    *(check_picks_against_marks, check_noise, check_averages),
+    *(check_picks_against_marks, check_reviewed_waves, check_noise, check_averages),
 }
 _NO_WAVEFORMS = Check(
     "no_waveforms",

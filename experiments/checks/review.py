@@ -12,9 +12,11 @@ from skabr.experiments.checks.against_target import (
     tests_against_target,
 )
 from skabr.experiments.document.check import Check
+from skabr.experiments.edits.lines import Action
 from skabr.experiments.edits.matching import name_in
 from skabr.experiments.study.cohort import Cohort
 from skabr.experiments.study.dataset import marked_columns
+from skabr.experiments.study.exclusions import REVIEW
 from skabr.experiments.study.families import picker_of
 from skabr.experiments.study.marks import FAR_APART_MS, are_of_da40, wave_measures
 from skabr.models.estimators.covariates import LATENCY
@@ -22,20 +24,58 @@ from skabr.models.trained.wave_sources import reviewed_shares
 from skabr.recordings.wording import counted, listed
 from skabr.stats.formatting import p_text
 
+_SAME_MS = 0.1
+
 
 def check_blinding(cohort: Cohort) -> Iterator[Check]:
     if cohort.review is None:
         return
-    edited, unblinded = cohort.review.blinding(cohort.data, cohort.study.target)
-    if unblinded.any():
+    edited, unblinded = cohort.review.blinding(cohort.data)
+    counts = {
+        "recording": int(unblinded.sum()),
+        "exclusion": sum(
+            each.decided_in == REVIEW and not each.blind for each in cohort.exclusions
+        ),
+    }
+    if which := listed(counted(n, noun) for noun, n in counts.items() if n):
         text = (
-            f"The review was not blind for {counted(int(unblinded.sum()), 'recording')}. A rater "
-            "who knows the group can shift the marks without meaning to. Report this, or have the "
-            "recordings marked again by a rater who does not see the names."
+            f"The review was not blind for {which}. A rater who knows the group can favour it "
+            "without meaning to. Report this, or have the recordings reviewed again, all groups "
+            "together, by a rater who does not see the names."
         )
         yield Check("review.not_blind", "limitation", text)
     elif edited.any():
         yield Check("review", "passed", "The names and groups were hidden during the review.")
+
+
+def check_reviewed_waves(cohort: Cohort) -> Iterator[Check]:
+    """A slip of the mouse, or other preprocessing than in the review, puts a mark off its wave."""
+    review, data = cohort.review, cohort.prepared
+    if review is None or not data._marks:
+        return
+    picker = picker_of(cohort.study, review.waves).fit(data.waveforms)
+    used, picks = (wave_measures(picker, X) for X in (data._marked_waveforms, data.waveforms))
+    is_reviewed = np.array([bool(own.latencies) for own in data._marks])
+    is_early = (used <= used.cummax(axis=1).ffill(axis=1).shift(axis=1)).any(axis=1)
+    if len(names := np.array(data.names)[is_reviewed & is_early]):
+        text = (
+            f"The waves are out of order in {listed(names, 3)}, and were analysed so. One wrong "
+            "mark weakens all that uses it. Correct them with skabr review."
+        )
+        yield Check("review.out_of_order", "failed", text)
+    n_moved = sum(
+        edit.action is Action.ACCEPT and not abs(edit.latency_ms - picks.at[row, wave]) <= _SAME_MS
+        for row, recording_id in enumerate(data._identities["id"])
+        for wave, edit in review.wave_edits(recording_id).items()
+    )
+    if n_moved:
+        text = (
+            f"The picker now differs from {counted(n_moved, 'pick')} that the rater accepted, so "
+            "the preprocessing or the waves have changed since the review. The rater's latencies "
+            "were used, but may no longer lie on the peaks, or inside the time window. Report the "
+            "settings of the review, or look again with skabr review on this study's file."
+        )
+        yield Check("review.other_settings", "limitation", text)
 
 
 def check_review_is_even(cohort: Cohort) -> Iterator[Check]:
@@ -98,8 +138,8 @@ def check_picks_against_marks(cohort: Cohort) -> Iterator[Check]:
     if (is_far := distances > FAR_APART_MS).any(axis=None):
         names = np.array(cohort.data.names)[is_far.any(axis=1)]
         text = (
-            f"The automatic pick is more than {FAR_APART_MS:g} ms from your mark for "
-            f"{is_far.sum().sum()} of {distances.count().sum()} waves, in {listed(names, 2)}. To "
-            "see and correct the picks, run skabr review."
+            f"The automatic pick is more than {FAR_APART_MS:g} ms from the mark that came with "
+            f"the recording for {is_far.sum().sum()} of {distances.count().sum()} waves, in "
+            f"{listed(names, 2)}. To see and correct the picks, run skabr review."
         )
         yield Check("marks.far_from_picks", "noted", text)

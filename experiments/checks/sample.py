@@ -9,6 +9,7 @@ import pandas as pd
 from skabr.experiments.document.check import Check
 from skabr.experiments.study.cohort import Cohort
 from skabr.experiments.study.column_names import GROUP_COLUMNS, KIND_COLUMNS
+from skabr.experiments.study.exclusions import BY_RULE
 from skabr.models.columns import as_text
 from skabr.recordings.wording import counted, listed
 from skabr.stats.fair_cells import equal_runs
@@ -46,7 +47,9 @@ def check_skew(cohort: Cohort) -> Iterator[Check]:
 
 def check_exclusions(cohort: Cohort) -> Iterator[Check]:
     """An exclusion can flatter a score, unless it was decided blind or by a rule of eligibility."""
-    unblinded = [each for each in cohort.exclusions if not each.blind]
+    unblinded = [
+        each for each in cohort.exclusions if not each.blind and each.decided_in != BY_RULE
+    ]
     counts = Counter("recording" if each.recording else "participant" for each in unblinded)
     if counts:
         text = (

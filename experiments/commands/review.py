@@ -44,14 +44,21 @@ def review(
     from skabr.experiments.results.drafts import exit_on_termination
     from skabr.experiments.review.opening import open_review
     from skabr.experiments.review.server import start_server
+    from skabr.experiments.running.publishing import collected_warnings
     from skabr.recordings.wording import counted
 
-    desk, how_to_use = open_review(
-        path, parse_settings(settings, edits=edits and str(edits)), rater
-    )
+    with collected_warnings() as heard:  # they can say whose a faulty recording is
+        desk, how_to_use = open_review(
+            path, parse_settings(settings, edits=edits and str(edits)), rater
+        )
     server, address = start_server(desk, port or 0)
     recordings = counted(len(desk), "simulated recording" if desk.simulated else "recording")
     print(f"Reviewing {recordings}, with the names and groups hidden.")
+    if heard:
+        print(
+            "Notes on the data are not shown, because they can name participants. Read them with "
+            "skabr init or skabr inspect once the review is done."
+        )
     if not desk.is_first_rater(desk.store.current()):
         print("You are a further rater. Your marks serve only to measure agreement.")
     print(f"The edits are saved at once in {shown_path(desk.store.path)}. {how_to_use}")

@@ -1,17 +1,21 @@
 """Put a review's marks on the recordings, and say what could not be used."""
 
 import warnings
+from collections import Counter, defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from skabr.experiments.edits.lines import Blind, Edit, list_length
 from skabr.experiments.edits.location import default_file, existing_files, shown_path
 from skabr.experiments.edits.matching import Review, file_content, name_in, read_review
+from skabr.models.columns import as_text
 from skabr.models.estimators.covariates import LATENCY
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import DataWarning, InputError
-from skabr.recordings.wording import counted
+from skabr.recordings.wording import counted, listed
 
 _MOST_NAMED = 4
 
@@ -33,7 +37,7 @@ def review_of(data: Recordings, edits: str | None, source: str | None, name: str
         review = read_review(path, data)
     for message in [
         *_unused_files(data, review, source),
-        *(_unused_edits(review) if review else ()),
+        *(_unused_edits(review, data) if review else ()),
     ]:
         warnings.warn(message, DataWarning, stacklevel=2)
     return review if review and review.content else None
@@ -49,7 +53,7 @@ def _unused_files(data: Recordings, review: Review | None, source: str | None) -
             )
 
 
-def _unused_edits(review: Review) -> Iterator[str]:
+def _unused_edits(review: Review, data: Recordings) -> Iterator[str]:
     path = shown_path(review.path)
     if not review.content:
         yield (
@@ -57,7 +61,19 @@ def _unused_edits(review: Review) -> Iterator[str]:
             "recordings and correct their peaks, run skabr review."
         )
     if review.unmatched:
-        yield unmatched_text(review)
+        yield _unmatched_text(review)
+    subjects = as_text(data.meta["subject"]).tolist()
+    owners = dict(zip([*subjects, *data._identities["id"]], subjects * 2, strict=True))
+    moves = {
+        f"from {edit.participant} to {owners[place.owner]}"
+        for place, edit in review.decisions.items()
+        if place.owner and edit.participant in owners and edit.participant != owners[place.owner]
+    }
+    if moves:
+        yield (
+            f"Some edits in {path} have followed their recordings to another participant "
+            f"({listed(sorted(moves), _MOST_NAMED)}). Check the labels of these recordings."
+        )
     if review.other_raters and all(p.rater != review.first_rater for p in review.decisions):
         yield (
             f"A study uses the edits of the first rater, and {path} has none. To use those of "
@@ -66,20 +82,50 @@ def _unused_edits(review: Review) -> Iterator[str]:
         )
 
 
-def unmatched_text(review: Review) -> str:
-    """Which edits match nothing, and what to do about them."""
+def _unmatched_text(review: Review) -> str:
     first_lines: dict[tuple[str, str], int] = {}
     for edit, reason, _ in review.unmatched:
         first_lines.setdefault((name_in(edit), reason), edit.line)
     examples = [f"{name}, line {line}: {reason}" for (name, reason), line in first_lines.items()]
     if len(examples) > _MOST_NAMED:
         examples[_MOST_NAMED:] = [f"and {len(examples) - _MOST_NAMED} more"]
-    return (
+    text = (
         f"{counted(len(review.unmatched), 'edit')} in {shown_path(review.path)} matched nothing "
-        f"and could not be used ({'; '.join(examples)}). If a recording was only exported again, "
-        "clear the column 'id' in its lines, and it will be matched by name. Otherwise delete "
-        "those lines."
+        f"and could not be used ({'; '.join(examples)})."
     )
+    if any(each.namesake for each in review.unmatched):
+        return (
+            f"{text} If a recording was only exported again, clear the column 'id' in its lines, "
+            "and they will be matched by name."
+        )
+    return f"{text} That does no harm if they are meant for other recordings or waves."
+
+
+def blind_to(review: Review, data: Recordings, target: str | None) -> Review:
+    """The review, in which an edit counts as blind only if it was blind to this target.
+
+    A rater who could see the ear knew a target that is the ear. So did a rater whose list held
+    only one group, as when each group's folder was opened in turn.
+    """
+    if target is None:
+        return review
+    labels = as_text(data.meta[target]).tolist()
+    groups: dict[str, set[str]] = defaultdict(set)
+    label_of = dict(zip(data._identities["id"], labels, strict=True))
+    for place, edit in review.decisions.items():
+        groups[edit.list] |= {label_of[place.owner]} if place.owner in label_of else set()
+    sizes = Counter(labels)
+    of_one_group = {
+        code
+        for code, (first, *others) in filter(lambda item: item[1], groups.items())
+        if not others and len(sizes) > 1 and list_length(code) <= sizes[first]
+    }
+
+    def knew_target(edit: Edit) -> bool:
+        return edit.list in of_one_group or (target == "ear" and edit.blind is Blind.EXCEPT_EAR)
+
+    known = {p: replace(e, blind=Blind.NO) for p, e in review.decisions.items() if knew_target(e)}
+    return replace(review, decisions=review.decisions | known)
 
 
 def with_review(data: Recordings, review: Review | None) -> Recordings:

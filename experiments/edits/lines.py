@@ -1,5 +1,6 @@
 """The format of an edits file. ``docs/review.md`` describes it for users."""
 
+import hashlib
 import math
 import re
 from collections.abc import Mapping, Sequence
@@ -11,13 +12,13 @@ from skabr.recordings.errors import InputError
 from skabr.recordings.formats.edits import is_edits_header
 from skabr.recordings.formats.labels import clean
 from skabr.recordings.formats.numbers import number
-from skabr.recordings.formats.text import decode, split_rows
+from skabr.recordings.formats.text import decode, is_text, split_rows
 from skabr.recordings.wording import nearest
 
 EDITS_VERSION = 1
 COLUMNS = (
     *("participant", "ear", "labels", "file", "action", "wave", "latency_ms", "text"),
-    *("rater", "blind", "time", "id", "start_ms", "version"),
+    *("rater", "blind", "time", "list", "id", "start_ms", "version"),
 )
 _CONFLICT_MARKS = ("<<<<<<<", "=======", ">>>>>>>")
 
@@ -60,6 +61,8 @@ class Edit:
         The name of the recording, for people to read. They are matched only if there is no ``id``.
     text : str
         A note, or the reason for an exclusion.
+    list : str
+        From `list_code`: which recordings the page listed. They may all have been of one group.
     start_ms : float
         The time of the recording's first sample when it was marked. If the time axis is moved
         later, the latency moves with it.
@@ -78,6 +81,7 @@ class Edit:
     rater: str = ""
     blind: Blind = Blind.NO
     time: str = ""
+    list: str = ""
     id: str = ""
     start_ms: float = math.nan
     others: Mapping[str, str] = field(default_factory=dict)
@@ -96,8 +100,18 @@ class Edit:
         if action is Action.FIRST_RATER and not self.rater:
             raise InputError("The first rater has no name. Fill in the column 'rater'.")
 
-    def was_blind_to(self, target: str | None) -> bool:
-        return self.blind is Blind.YES or (self.blind is Blind.EXCEPT_EAR and target != "ear")
+    @property
+    def was_blind(self) -> bool:
+        return self.blind is not Blind.NO
+
+
+def list_code(ids: Sequence[str]) -> str:
+    """The number of the recordings, and a code that stands for them."""
+    return f"{len(ids)} recordings {hashlib.sha256(' '.join(sorted(ids)).encode()).hexdigest()[:4]}"
+
+
+def list_length(code: str) -> float:
+    return number(code.partition(" ")[0])
 
 
 def parse_edits(content: bytes) -> list[Edit]:
@@ -105,7 +119,7 @@ def parse_edits(content: bytes) -> list[Edit]:
     if not content.strip():
         raise InputError("It is empty. Restore it from a copy, or delete it to start again.")
     try:
-        text = decode(content, None)[0].replace("\ufeff", "")
+        text = decode(content, None)[0].replace("\ufeff", "") if is_text(content[:4096]) else ""
     except InputError:
         raise InputError("It is not UTF-8 text. Save it as 'CSV UTF-8'.") from None
     delimiter = max(",;\t", key=text[:2000].partition("blind")[0].count)

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.typing import NDArray
 
 from skabr.experiments.edits.lines import (
@@ -112,15 +111,15 @@ class Review:
         return folded(edit.rater) in ("", self.first_rater)
 
     def blinding(
-        self, data: Recordings, target: str | None, rater: str | None = None
+        self, data: Recordings, rater: str | None = None
     ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
-        """Whether a rater has reviewed each recording, and whether they could see its target."""
+        """Whether a rater has reviewed each recording, and whether they were not blind."""
         edited, unblinded = [], []
         for recording_id in data._identities["id"]:
             edits = [*self.wave_edits(recording_id, rater).values()]
             edits += filter(None, [self.decision(recording_id, Action.SEEN, rater)])
             edited.append(bool(edits))
-            unblinded.append(not all(edit.was_blind_to(target) for edit in edits))
+            unblinded.append(not all(edit.was_blind for edit in edits))
         return np.array(edited), np.array(unblinded)
 
     def marks(self, data: Recordings, rater: str | None = None) -> Iterator[PeakMarks]:
@@ -147,10 +146,10 @@ class Matcher:
         self._data, self._table = data, data._identities
         self._subjects = as_text(data.meta["subject"]).tolist()
         self._ids, self._starts_ms = (self._table[name].tolist() for name in ("id", "start_ms"))
-        self._rows_by_id = {
-            **pd.Series(range(len(data))).groupby(self._table["shape_id"].to_numpy()).agg(list),
-            **{full_id: [row] for row, full_id in enumerate(self._table["full_id"])},
-        }
+        self._rows_by_id: dict[str, list[int]] = {}
+        for row, ids in enumerate(self._table[["shape_id", "full_id"]].to_numpy().tolist()):
+            for each in filter(None, ids):
+                self._rows_by_id.setdefault(each, []).append(row)
         self._axis = data.axis
         self._stop_ms = self._axis.stop_ms if data.has_waveforms else np.inf
 
@@ -160,7 +159,7 @@ class Matcher:
 
     def is_referred_to(self, content: bytes) -> bool:
         """Whether a file has edits of these recordings, even if it is too faulty to be used."""
-        if not self._rows_by_id.keys().isdisjoint(re.findall(r"\w+", decode_loosely(content))):
+        if not self._rows_by_id.keys().isdisjoint(re.findall(r"[\w-]+", decode_loosely(content))):
             return True
         try:
             return any(map(self._rows_named, parse_edits(content)))
@@ -245,7 +244,7 @@ class Matcher:
 
 def name_in(edit: Edit) -> str:
     """The name that the edit gives its recording."""
-    return name_of(edit.participant, vars(edit)).strip()
+    return name_of(edit.participant, edit.ear, edit.labels, edit.file).strip()
 
 
 def _decided(edit: Edit) -> tuple[str, ...]:

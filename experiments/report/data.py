@@ -107,7 +107,7 @@ def _methods(outcome: Outcome) -> str:
     sentences = [f"We analysed {len(data)} {kind} of {people} subjects ({data.axis})."]
     if conditions := [f"{name} was {in_words(each)}" for name, each in study.where.items()]:
         sentences.append(f"Only responses whose {listed(conditions, None)} were used.")
-    if excluded := exclusions_text(outcome.cohort.exclusions):
+    if excluded := exclusions_text(outcome.cohort):
         sentences.append(excluded)
     if study.together not in (None, "subject"):
         sentences.append(

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 import pandas as pd
 
 from skabr.experiments.document.parts import Table
-from skabr.experiments.study.exclusions import Exclusion
+from skabr.experiments.study.cohort import Cohort
+from skabr.experiments.study.exclusions import BY_RULE, REVIEW, Exclusion
 from skabr.recordings.wording import counted
 
 
@@ -22,9 +23,9 @@ def exclusion_tables(exclusions: Sequence[Exclusion]) -> list[Table]:
     return [Table("excluded", caption, table, shown=shown)]
 
 
-def exclusions_text(exclusions: Sequence[Exclusion]) -> str:
+def exclusions_text(cohort: Cohort) -> str:
     """As in "We excluded 1 recording (jaw clenching).", or "" if nothing was excluded."""
-    parts = []
+    exclusions, parts = cohort.exclusions, []
     for noun, is_recording in (("participant", False), ("recording", True)):
         reasons = Counter(e.reason for e in exclusions if bool(e.recording) == is_recording)
         if reasons:
@@ -32,9 +33,16 @@ def exclusions_text(exclusions: Sequence[Exclusion]) -> str:
             parts.append(f"{counted(reasons.total(), noun)} ({'; '.join(each)})")
     if not parts:
         return ""
-    text, n_blind = f"We excluded {' and '.join(parts)}.", sum(each.blind for each in exclusions)
-    if n_blind == len(exclusions):
-        return f"{text} This was decided blind to the groups."
-    return (
-        f"{text} Of these decisions, {n_blind} were made blind to the groups." if n_blind else text
-    )
+    sentences = [f"We excluded {' and '.join(parts)}."]
+    named = {each.subject for each in exclusions if not each.recording}
+    if lost := {each.subject for each in exclusions} - named - set(cohort.subjects):
+        sentences.append(f"That left {counted(len(lost), 'participant')} without any recording.")
+    decisions = [each for each in exclusions if each.decided_in != BY_RULE]
+    in_review = Counter(each.blind for each in decisions if each.decided_in == REVIEW)
+    for is_blind, n in sorted(in_review.items(), reverse=True):
+        how = "blind to the groups" if is_blind else "by a rater who could see the groups"
+        which = (
+            "This was" if n == len(decisions) else f"Of these, {n} {'was' if n == 1 else 'were'}"
+        )
+        sentences.append(f"{which} decided {how}.")
+    return " ".join(sentences)

@@ -65,25 +65,24 @@ def _summary(cohort: Cohort, review: Review, waves: ReviewedWaves | None) -> str
         names = listed(review.wave_names, None)
         if review.waves != "da40":
             sentences.append("The rater named the waves for the cohort as a whole.")
-        sentences.append(
-            f"Of {len(waves.peaks)} waves ({names}), the rater accepted the automatic pick for "
-            f"{counts[Action.ACCEPT]}, corrected it for {counts[Action.MARK]}, and judged "
-            f"{counts[Action.ABSENT]} to be absent."
-        )
+        done = {
+            "accepted the automatic pick for {}": counts[Action.ACCEPT],
+            # Whoever made those marks may have known the group.
+            "took the mark that had been made on the device for {}": waves.n_from_device,
+            "placed {} by hand": counts[Action.MARK] - waves.n_from_device,
+            "judged {} to be absent": counts[Action.ABSENT],
+        }
+        what = listed(words.format(n) for words, n in done.items() if n)
+        sentences.append(f"Of {len(waves.peaks)} waves ({names}), the rater {what}.")
         if n_left := counts["not reviewed"]:
             sentences.append(f"For the other {n_left}, the automatic pick was used.")
-        if waves.n_from_device:  # whoever made those marks may have known the group
-            sentences.append(
-                f"For {counted(waves.n_from_device, 'wave')}, the rater adopted the mark that had "
-                "been made on the device."
-            )
         sentences.append("Amplitudes were measured at the reviewed latencies.")
     return " ".join(sentences)
 
 
 def _blinding(cohort: Cohort, review: Review, rater: str | None) -> str:
     """To follow the name of a rater; "" if they reviewed none of the analysed recordings."""
-    edited, unblinded = review.blinding(cohort.data, cohort.study.target, rater)
+    edited, unblinded = review.blinding(cohort.data, rater)
     if not edited.any():
         return ""
     which = f"all {len(edited)}" if edited.all() else f"{edited.sum()} of the {len(edited)}"
@@ -113,9 +112,9 @@ def _agreement_parts(waves: ReviewedWaves) -> Parts:
         caption = f"Agreement of the first rater with the {other}. {'' if parts else _AGREEMENT}"
         parts.append(Table(f"agreement_{other.replace(' ', '_')}", caption.strip(), _titled(rows)))
     text = (
-        "Each rater started from the automatic picks, and an accepted pick agrees with the picker "
-        "exactly. The agreement below is therefore higher than it would be if the waves had been "
-        "marked on a bare waveform. The file agreement.csv also compares any marks of the device."
+        "Each rater started from the automatic picks, so the agreement below is higher than it "
+        "would be if the waves had been marked on a bare waveform. The file agreement.csv also "
+        "compares any marks of the device."
     )
     return [text, *parts]
 

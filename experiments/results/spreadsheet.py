@@ -80,8 +80,9 @@ def _workbook_bytes(frame: pd.DataFrame, path: Path) -> bytes:
 def csv_bytes(frame: pd.DataFrame, separator: str = ",") -> bytes:
     """The table as a CSV file."""
     safe = frame.copy()
-    for name in safe.select_dtypes(exclude=["number", "bool"]):
-        safe[name] = safe[name].map(guard)
+    for name, dtype in frame.dtypes.items():
+        if dtype.kind not in "biufc" and any(map(_looks_like_formula, set(frame[name].tolist()))):
+            safe[name] = frame[name].map(guard)
     text = safe.rename(columns=guard).to_csv(index=False, sep=separator, lineterminator="\n")
     return for_excel(text)
 

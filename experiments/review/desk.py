@@ -7,8 +7,9 @@ from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from skabr.experiments.edits.lines import WAVE_KINDS, Action, Blind, Edit
+from skabr.experiments.edits.lines import OF_A_WAVE, WAVE_KINDS, Action, Blind, Edit, list_code
 from skabr.experiments.edits.matching import DEFAULT_RATER, Place, Review, topic_of
 from skabr.experiments.review.blinding import disguise_of
 from skabr.experiments.review.evidence import Evidence, NamedWaves
@@ -28,6 +29,7 @@ Json = dict[str, Any]
 Value = float | str | None
 ABSENT = "absent"
 _WITH_TEXT = (Action.NOTE, Action.EXCLUDE_RECORDING, Action.EXCLUDE_PARTICIPANT)
+_SAME_WAVE_MS = 2.0  # the picker's tolerance
 _SECOND_RATERS = ("second", "second rater", "rater 2", "rater2")
 
 
@@ -53,7 +55,9 @@ class Desk:
         )
         self._subjects = as_text(data.meta["subject"]).tolist()
         self._identities = data._identities.to_dict("records")
+        self._details = [details_of(e["ear"], e["labels"], e["file"]) for e in self._identities]
         self._rows = {each["id"]: row for row, each in enumerate(self._identities)}
+        self._list = list_code(list(self._rows))
         self._groups = _groups(data, study.target)
         self.rater = folded(rater or store.current().first_rater)
         self._typed_rater = (rater or "").strip() or self.rater
@@ -85,8 +89,8 @@ class Desk:
         warnings = []
         if review.unmatched:
             warnings.append(
-                f"{counted(len(review.unmatched), 'line')} of the edits file matched nothing. They "
-                "are kept, and a study will list them."
+                f"{counted(len(review.unmatched), 'line')} of the edits file matched nothing here. "
+                "That is harmless if they are for other recordings, and a study will list them."
             )
         return {
             "title": self.title,
@@ -119,7 +123,7 @@ class Desk:
         }
 
     def _name_order(self, row: int) -> list[str]:
-        name = f"{self._subjects[row]} {details_of(self._identities[row])}"
+        name = f"{self._subjects[row]} {self._details[row]}"
         return [part.zfill(20) if part.isdecimal() else part for part in name_parts(name)]
 
     def _state(self, review: Review, row: int) -> Json:
@@ -167,7 +171,7 @@ class Desk:
                 status = "reviewed" if len(edits) == len(waves) else "begun"
             elif not waves and review.decision(own["id"], Action.SEEN, self.rater):
                 status = "reviewed"
-            names = [subject, details_of(own), self._groups[row]]
+            names = [subject, self._details[row], self._groups[row]]
             if self.blind:
                 names = [self._disguise.participants[row], self._disguise.details[row], ""]
             entries.append(
@@ -241,7 +245,7 @@ class Desk:
         cells["time"] = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
         if row is not None:
             own = self._identities[row]
-            cells |= {"participant": self._subjects[row], "id": own["id"]}
+            cells |= {"participant": self._subjects[row], "id": own["id"], "list": self._list}
             if action is not Action.EXCLUDE_PARTICIPANT:
                 cells |= {name: own[name] for name in ("ear", "labels", "file")}
         return Edit(action, rater=self._typed_rater, blind=self._blindness(review), **cells)
@@ -276,6 +280,7 @@ class Desk:
         def changes_to(review: Review) -> Changes:
             if not self.is_first_rater(review):
                 raise InputError("Only the first rater can change the waves.")
+            _refuse_to_redefine(review, self.waves(review), waves)
             dropped = {Place("", "", topic_of(name)): None for name in self.waves(review)}
             return self._first_lines(review) | dropped | self._wave_lines(review, waves)
 
@@ -291,6 +296,18 @@ class Desk:
         if not blind and not self._has_seen_names(self.store.current()):
             self.store.change(changes_to)
         self.blind = blind
+
+
+def _refuse_to_redefine(review: Review, old: NamedWaves, new: NamedWaves) -> None:
+    """Marks would be taken for those of another wave."""
+    for name, (kind, ms) in new.items():
+        marks = [e.latency_ms for e in review.edits if e.wave == name and e.action in OF_A_WAVE]
+        old_kind, old_ms = old.get(name) or (kind, pd.Series(marks, dtype=float).median())
+        if marks and (kind != old_kind or abs(ms - old_ms) > _SAME_WAVE_MS):
+            raise InputError(
+                f"Wave {name} has been marked already, with another kind or latency. Give the new "
+                "wave another name."
+            )
 
 
 def _value(edit: Edit | None) -> Value:

@@ -35,6 +35,7 @@ _FEWEST_FOR_USUAL = 5
 _NEARLY_ALWAYS = 0.9
 _MOST_REPEATS = 5
 _SUGGESTED_WAVES = 6
+_EARLIEST_MS = 0.8  # anything earlier is a stimulus artefact
 _HIGHEST_HZ, _LOWEST_RESOLUTION_HZ = 1500.0, 5.0
 # The checks' own messages may name another participant, which would undo the blinding.
 _FAULTS = {
@@ -106,7 +107,9 @@ class Evidence:
             return waves
         try:
             average = pd.DataFrame([self.average], columns=times)
-            learnt = PeakLatencies("learn", n_waves=_SUGGESTED_WAVES).fit(average)
+            learnt = PeakLatencies("learn", n_waves=_SUGGESTED_WAVES, start_ms=_EARLIEST_MS).fit(
+                average
+            )
         except InputError:
             return {}
         kinds = ["peak" if sign > 0 else "trough" for sign in learnt.signs_]

@@ -1,12 +1,10 @@
 """Open a review of data or of a study: read the recordings, and find their edits file."""
 
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from skabr.experiments.drafting.study import read_folder
-from skabr.experiments.edits.applying import unmatched_text
 from skabr.experiments.edits.location import default_file, existing_files, shown_path
 from skabr.experiments.review.desk import Desk
 from skabr.experiments.review.store import EditStore
@@ -16,7 +14,7 @@ from skabr.experiments.study.selection import select_rows
 from skabr.experiments.study.settings import Study
 from skabr.experiments.study.study_file import load_study, ready_studies
 from skabr.recordings.container import Recordings
-from skabr.recordings.errors import DataWarning, InputError
+from skabr.recordings.errors import InputError
 from skabr.recordings.formats.block import prefixed
 from skabr.recordings.wording import listed
 
@@ -44,13 +42,20 @@ def open_review(
             "recordings themselves."
         )
     store = EditStore(_edits_file(study, data), data)
-    if store.current().unmatched:
-        warnings.warn(unmatched_text(store.current()), DataWarning, stacklevel=2)
     with prefixed(name):
         # What the review itself excludes stays in view, so that it can be taken back.
-        exclusions = exclusions_of(data, study.exclude, None, None)
+        exclusions = exclusions_of(data, study.exclude, None)
         shown = data.select(select_rows(data.meta, study.where, exclusions).kept)
         desk = Desk(study, shown, data, store, rater)
+    review = store.current()
+    others = (
+        [] if review.content or desk.is_first_rater(review) else existing_files(data, study.data)
+    )
+    if others:
+        raise InputError(
+            f"{shown_path(store.path)} does not exist. All raters write into one file, so give "
+            f"--edits {shown_path(others[0])}."
+        )
     if is_study and study.edits and "edits" not in settings:
         return desk, "The study names this file."
     if is_study and not is_ready_study:

@@ -1,18 +1,20 @@
 """The responses that a study or a command works on."""
 
 import warnings
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from skabr.experiments.edits.applying import review_of, with_review
+from skabr.experiments.edits.applying import blind_to, review_of, with_review
 from skabr.experiments.edits.matching import Review
 from skabr.experiments.study.column_names import NOT_LABELS
-from skabr.experiments.study.exclusions import exclusions_of
+from skabr.experiments.study.exclusions import BY_RULE, Exclusion, exclusions_of
 from skabr.experiments.study.selection import Selection, select_rows
 from skabr.experiments.study.settings import Study
-from skabr.models.columns import as_text, column_named, heading_among
+from skabr.models.columns import as_text, column_named
 from skabr.models.estimators.channels import Channels
 from skabr.recordings.container import Recordings
 from skabr.recordings.errors import DataWarning, InputError
@@ -45,11 +47,12 @@ def study_data(study: Study, given: Recordings | None) -> Dataset:
     data, source = all_responses(study, given)
     review = review_of(data, study.edits, study.data, study.name)
     with prefixed(source):
-        target = study.target and heading_among(study.target, map(str, data.meta))
-        exclusions = exclusions_of(data, study.exclude, review, target)
+        target = _likely_target(study, data)
+        review = review and blind_to(review, data, target)
+        exclusions = exclusions_of(data, study.exclude, review)
         selection = select_rows(data.meta, study.where, exclusions)
         if study.channels:
-            selection = _without_other_channels(selection, study.channels, target)
+            selection = _without_other_channels(selection, data, study.channels, target)
     kept = with_review(data, review).select(selection.kept)
     return Dataset(_with_categories(kept, study), source, selection, review, data)
 
@@ -72,7 +75,16 @@ def all_responses(study: Study, given: Recordings | None) -> tuple[Recordings, s
     return data._changed(origins=data._identities), source
 
 
-def _without_other_channels(selection: Selection, channels: str, target: str | None) -> Selection:
+def _likely_target(study: Study, data: Recordings) -> str | None:
+    """As `target_of` will find it. Its errors and its warning come later, if a target is needed."""
+    with suppress(InputError), warnings.catch_warnings(action="ignore", category=DataWarning):
+        return target_of(study, data)
+    return None
+
+
+def _without_other_channels(
+    selection: Selection, data: Recordings, channels: str, target: str | None
+) -> Selection:
     """A model needs all the channels, so an excluded recording takes the others with it."""
     excluded = [each.rows[0] for each in selection.exclusions if each.recording]
     if not excluded:
@@ -80,11 +92,21 @@ def _without_other_channels(selection: Selection, channels: str, target: str | N
     rows = np.union1d(np.flatnonzero(selection.kept), excluded)
     meta = selection.meta.iloc[rows]
     column = column_named(meta, channels)
-    names = tuple(sorted(set(as_text(meta[column]).tolist())))
-    sets = rows[Channels(column, names).places(meta, [target] if target else [])]
+    values = tuple(sorted(set(as_text(meta[column]).tolist())))
+    sets = rows[Channels(column, values).places(meta, [target] if target else [])]
     incomplete = sets[:, np.isin(sets, excluded).any(axis=0)]
-    reason = f"Left out with the excluded recording of another {column}"
-    return selection.without(np.isin(np.arange(len(selection.meta)), incomplete), reason)
+    others = np.isin(np.arange(len(data)), incomplete) & selection.kept
+    reason, names, subjects = (
+        f"another {column} was excluded",
+        data.names,
+        as_text(data.meta["subject"]),
+    )
+    added = [
+        Exclusion(subjects[row], reason, np.array([row]), names[row], BY_RULE)
+        for row in np.flatnonzero(others)
+    ]
+    selection = selection.without(others, f"Excluded: {reason}")
+    return replace(selection, exclusions=(*selection.exclusions, *added))
 
 
 def _with_categories(data: Recordings, study: Study) -> Recordings:

@@ -14,7 +14,7 @@ from skabr.recordings.errors import InputError
 from skabr.recordings.identity import NameIndex
 from skabr.recordings.wording import nearest
 
-STUDY_FILE, REVIEW = "study file", "review"
+STUDY_FILE, REVIEW, BY_RULE = "study file", "review", "follows from another"
 
 
 @dataclass(frozen=True)
@@ -30,10 +30,10 @@ class Exclusion:
 
 
 def exclusions_of(
-    data: Recordings, exclude: Mapping[str, str], review: Review | None, target: str | None
+    data: Recordings, exclude: Mapping[str, str], review: Review | None
 ) -> list[Exclusion]:
     """Those of a study's key ``exclude`` and of the first rater, with the participants first."""
-    found = [*_from_study(data, exclude), *(_from_review(data, review, target) if review else ())]
+    found = [*_from_study(data, exclude), *(_from_review(data, review) if review else ())]
     return sorted(found, key=lambda exclusion: bool(exclusion.recording))
 
 
@@ -55,15 +55,14 @@ def _from_study(data: Recordings, exclude: Mapping[str, str]) -> Iterator[Exclus
         yield from (Exclusion(subjects[row], reason, np.array([row]), names[row]) for row in rows)
 
 
-def _from_review(data: Recordings, review: Review, target: str | None) -> Iterator[Exclusion]:
+def _from_review(data: Recordings, review: Review) -> Iterator[Exclusion]:
     subjects = as_text(data.meta["subject"])
     for subject in dict.fromkeys(subjects.tolist()):
         if edit := review.decision(subject, Action.EXCLUDE_PARTICIPANT):
             rows = np.flatnonzero(subjects == subject)
-            yield Exclusion(subject, edit.text, rows, "", REVIEW, edit.was_blind_to(target))
+            yield Exclusion(subject, edit.text, rows, "", REVIEW, edit.was_blind)
     for row, (recording_id, name) in enumerate(
         zip(data._identities["id"], data.names, strict=True)
     ):
         if edit := review.decision(recording_id, Action.EXCLUDE_RECORDING):
-            blind = edit.was_blind_to(target)
-            yield Exclusion(subjects[row], edit.text, np.array([row]), name, REVIEW, blind)
+            yield Exclusion(subjects[row], edit.text, np.array([row]), name, REVIEW, edit.was_blind)

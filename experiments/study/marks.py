@@ -42,6 +42,8 @@ def screen_marks(
             continue
         is_wrong = (marks < median / _WRONG_FACTOR) | (marks > median * _WRONG_FACTOR)
         is_wrong |= (marks > stop_ms) & (median <= stop_ms)
+        if data._marks:  # a rater has seen these on the waveform, and the peaks use them too
+            is_wrong &= [name.removeprefix(LATENCY) not in own.latencies for own in data._marks]
         impossible = is_wrong & _is_far(marks, usual)
         found += [
             (row, IMPOSSIBLE, _text(name, marks[row], median)) for row in np.flatnonzero(impossible)

@@ -3,6 +3,16 @@
 import { byId, element } from "./dom.js";
 
 const reasons = new Set(["excessive noise", "movement artefact", "electrode fault"]);
+let typedAhead = "";
+
+/** Keep a letter that was typed while a dialog was still waiting to open. */
+export function typeAhead(letter) {
+  typedAhead += letter;
+}
+
+export function forgetTypedAhead() {
+  typedAhead = "";
+}
 
 /** `accept` may refuse the entries by throwing an error, which keeps the dialog open. */
 function run(id, accept = () => true) {
@@ -24,6 +34,7 @@ function run(id, accept = () => true) {
       resolve(result);
     };
     dialog.showModal();
+    if (typedAhead) form.querySelector("input").value += typedAhead;
   });
 }
 

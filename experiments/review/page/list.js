@@ -70,9 +70,11 @@ export class RecordingList {
     const texts = [...this.entries.values()]
       .filter(fitsFilter)
       .map((entry) => [entry.id, `${nameOf(entry)}, ${entry.group}`.toLowerCase()]);
-    // Whole phrases come first, or "participant 1" would also find participant 12.
+    // Phrases with whole numbers come first, or "participant 1" would also find participant 12.
+    const phrases = wanted.split(",").map((phrase) => phrase.trim());
+    const hasPhrase = (text, phrase) => text.split(phrase).slice(1).some((rest) => !/^\d/.test(rest));
     const tests = [
-      (text) => text.split(", ").includes(wanted),
+      (text) => phrases.every((phrase) => !phrase || hasPhrase(text, phrase)),
       (text) => wanted.split(/[\s,]+/).every((word) => text.includes(word)),
     ];
     const matches = tests.map((test) => texts.filter(([, text]) => !wanted || test(text)));

@@ -210,17 +210,27 @@ const commands = {
 };
 
 // What is typed after one of these is text for a field, and must not be taken for commands.
-const BEFORE_TEXT = ["note", "toggleExcluded", "search"];
+const BEFORE_TEXT = ["note", "toggleExcluded"];
 let awaitsText = false;
 
 function run(name, ...values) {
   if (awaitsText) return;
+  if (name === "search") return commands.search();
   awaitsText = BEFORE_TEXT.includes(name);
   enqueue(() => commands[name](...values));
-  if (awaitsText) queue.then(() => (awaitsText = false));
+  if (!awaitsText) return;
+  queue.then(() => {
+    awaitsText = false;
+    dialogs.forgetTypedAhead();
+  });
 }
 
 document.addEventListener("keydown", (event) => {
+  const isInField = event.target.closest("dialog, input");
+  if (awaitsText && !isInField && event.key.length === 1) {
+    event.preventDefault();
+    return dialogs.typeAhead(event.key);
+  }
   const [name, ...values] = (recording && commandOf(event)) || [];
   if (!name) return;
   event.preventDefault();

@@ -70,7 +70,17 @@ def test_edits_follow_files_whose_names_were_swapped():
     for old, new in [("P03_L", "spare"), ("C02_L", "P03_L"), ("spare", "C02_L")]:
         Path(f"exports/{old}.txt").rename(f"exports/{new}.txt")
     settings = {"data": "exports", "edits": "exports/edits.csv", "read.pattern": "{subject}_*.txt"}
-    assert loaded(**settings) == ({"C02 (left ear, C02_L.txt)": MARKS}, [], "")
+    marks, _, heard = loaded(**settings)
+    assert marks == {"C02 (left ear, C02_L.txt)": MARKS} and "(from P03 to C02)" in heard
+
+
+@pytest.mark.filterwarnings("ignore:.*(zero|flat)")
+def test_the_edit_of_a_flat_recording_does_not_pass_to_another_flat_one():
+    first, second = clinic(), clinic()
+    first.waveforms.iloc[5] = second.waveforms.iloc[2] = 0.0
+    Rater(write_table(first, "data.csv")).decide("P03 left", exclude_participant="flat")
+    write_table(second, "data.csv")
+    assert loaded()[1] == ["P03"]
 
 
 def test_a_change_of_where_loses_nothing_and_reports_nothing(reviewed):
@@ -90,8 +100,8 @@ def test_an_edit_that_matches_nothing_is_reported_and_kept(reviewed):
     assert not marks and re.search(
         r"3 edits .* \(P03 \(left ear\), line 3: there is no such", heard
     )
-    with pytest.warns(DataWarning, match="matched nothing"):
-        Rater("data.csv").decide("P01 right", note="fine")
+    assert "elete" not in heard  # they may be the rest of a cohort's review
+    Rater("data.csv").decide("P01 right", note="fine")
     write_table(data, "data.csv")
     assert loaded() == AS_MADE
 

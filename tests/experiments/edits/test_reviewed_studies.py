@@ -118,7 +118,7 @@ def test_the_result_keeps_its_edits_and_repeats_after_they_have_changed():
     rater.decide("P05 left", exclude_participant="asleep")
     first = run(track=True, exclude={"C02 (right ear)": "jaw clenching"})
     assert (first.folder / "edits.csv").read_bytes() == Path("data-edits.csv").read_bytes()
-    logged = MlflowClient("sqlite:///mlflow.db").list_artifacts(first.mlflow_run_id)
+    logged = MlflowClient(f"sqlite:///{Path.cwd()}/mlflow.db").list_artifacts(first.mlflow_run_id)
     assert "edits.csv" in [file.path for file in logged]
     assert first.table("flow")[["subjects", "responses"]].to_numpy().tolist() == [
         [8, 16],
@@ -128,7 +128,7 @@ def test_the_result_keeps_its_edits_and_repeats_after_they_have_changed():
     ]
     for words in (
         "We excluded 1 participant (asleep) and 2 recordings (jaw clenching).",
-        "Of these decisions, 2 were made blind",
+        "Of these, 2 were decided blind",
         "You excluded 1 recording by name",
         "a small V",
     ):
@@ -141,7 +141,9 @@ def test_the_result_keeps_its_edits_and_repeats_after_they_have_changed():
 
 def test_an_excluded_ear_takes_the_other_with_it_where_they_are_joined():
     rater_of(clinic()).decide("C04 left", exclude_recording="noise")
-    flow = run(channels="ear").table("flow")
+    results = run(channels="ear")
+    flow = results.table("flow")
+    assert "That left 1 participant without any recording" in text_of(results)
     assert flow["responses"].tolist() == [16, 1, 1, 14] and "another ear" in flow["step"][2]
 
 
@@ -164,7 +166,7 @@ def test_agreement_of_two_raters_and_the_picker():
     assert results.run["n_responses"] == 16
     for words in (
         "One rater reviewed all 16 analysed recordings, in a shuffled order and blind",
-        "accepted the automatic pick for 112, corrected it for 0",
+        "the rater accepted the automatic pick for 112.",
         "A second rater reviewed 10 of the 16",
         "would have excluded 1 recording: C08 (left ear)",
     ):
@@ -177,7 +179,9 @@ def test_a_reviewed_latency_is_one_feature_and_an_adopted_mark_is_declared():
     rater.decide("P03 left", D=WAVES_MS["D"])
     results = run(only=["peaks", "marked"])
     assert "marked" not in set(results.features["family"])  # or each would be tested twice
-    assert "For 1 wave, the rater adopted the mark" in text_of(results)
+    assert "pick for 111 and took the mark that had been made on the device for 1." in text_of(
+        results
+    )
 
 
 def test_named_waves_become_the_features_of_peaks():
@@ -201,11 +205,35 @@ def test_a_review_is_not_called_blind_if_it_was_not():
     assert "16 recordings" in checks(target="ear")["review.not_blind"].text
     rater.desk.set_blind(False)
     assert checks()["review"].result == "passed"
-    rater.decide("P03 left", V=EARLY_MS)
     rater.decide("C04 left", exclude_recording="noise")
     assert {"review.not_blind", "excluded"} <= set(checks())
+    rater.decide("P03 left", V=EARLY_MS)
     text = text_of(run())
     assert "for 14 of them, and not blind for the other 1" in text and "decided blind" not in text
+    assert "This was decided by a rater who could see the groups" in text
+
+
+def test_groups_that_were_opened_one_after_the_other_were_not_reviewed_blind():
+    data = clinic()
+    write_table(data, "data.csv")
+    for name, rows in data.meta.groupby("group").groups.items():
+        unlabelled = Recordings(data.waveforms, data.meta.drop(columns="group")).select(rows)
+        Rater(write_table(unlabelled, f"{name}.csv"), edits="data-edits.csv").accept()
+    assert "not blind for 16 recordings" in checks()["review.not_blind"].text
+
+
+def test_a_mark_out_of_order_is_kept_everywhere_and_gets_a_caution():
+    rater = rater_of(with_columns(clinic(), **MARKED))
+    rater.decide("P03 left", V=21.0)
+    found = checks(only=["peaks", "marked"])
+    assert found["review.out_of_order"].is_caution and "marks.impossible" not in found
+
+
+def test_other_preprocessing_than_in_the_review_is_a_limitation():
+    rater_of(clinic()).accept()
+    assert "review.other_settings" not in checks()
+    cropped = checks(preprocessing=[{"Crop": {"start_ms": 10}}])
+    assert cropped["review.other_settings"].result == "limitation"
 
 
 def test_marks_that_make_a_difference_between_the_groups_get_a_caution():

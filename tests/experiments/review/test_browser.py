@@ -153,6 +153,7 @@ def test_the_keyboard_alone_does_everything_and_two_tabs_do_not_clash(browser):
 
         page.press("/")
         page.tab.keyboard.type("participant 3, left")
+        assert page.tab.locator(".entry").count() == 1
         page.press("Enter", "e")
         page.enter("asleep", "Tab", "ArrowDown")
         assert page.text("#name") == "Participant 3, left ear"
@@ -171,8 +172,8 @@ def test_named_waves_and_users_text_after_unblinding(browser):
         page.tab.wait_for_selector("dialog[open]")
         page.enter("")
         names = page.tab.locator("#waves th[data-wave]").all_inner_texts()
-        page.press("p", "n")
-        page.enter(trap)
+        page.tab.keyboard.type(f"pn{trap}")  # without waiting for the dialog
+        page.enter("")
         assert len(names) == 6 and page.wave(names[0])[1] == "✓ marked"
         page.tab.click("#toggle-blind")
         page.tab.click("#unblind-dialog [value=ok]")

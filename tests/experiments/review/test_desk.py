@@ -4,11 +4,13 @@ import json
 import re
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from queue import SimpleQueue
 
 import numpy as np
 import pytest
 from cohorts import noise, with_columns, write_table
 from reviews import EARLY_MS, TIMES, WAVES_MS, Rater, bump, clinic, lines_of, write_exports
+from werkzeug.serving import BaseWSGIServer
 
 from skabr.experiments.review import store
 from skabr.experiments.review.desk import Conflict
@@ -135,6 +137,8 @@ def test_waves_of_another_stimulus_are_named_by_the_rater():
     assert not EDITS.exists()
     rater.desk.name_waves([("note", "trough", 20.0), ("P1", "peak", 10.0)])
     rater.decide("s00", P1=11.0, note="a note, and not the wave")
+    with pytest.raises(InputError, match="P1 has been marked already"):
+        rater.desk.name_waves([("P1", "trough", 10.0)])
     again = Rater("data.csv")
     assert [wave["name"] for wave in again.desk.overview()["waves"]] == ["P1", "note"]
     decisions = again.state("s00")["decisions"]
@@ -173,13 +177,27 @@ def test_a_file_that_excel_holds_open_stays_whole(monkeypatch):
     assert rater.state("P01 left")["decisions"]["wave V"] == EARLY_MS
 
 
+def test_the_command_opens_the_browser_and_names_nobody(skabr, monkeypatch):
+    data, opened = clinic(), SimpleQueue()
+    data.waveforms.iloc[5] = 0.0
+    write_exports(data)
+    monkeypatch.setattr("webbrowser.open", opened.put)
+    monkeypatch.setattr(BaseWSGIServer, "serve_forever", BaseWSGIServer.server_close)
+    code, printed = skabr("review", "exports")
+    assert code == 0 and printed.split()[-1] == opened.get(timeout=10)
+    assert (
+        "P03" not in printed.rpartition("http")[0] and "Notes on the data are not shown" in printed
+    )
+
+
 def test_what_cannot_be_reviewed_gets_one_clear_message(skabr):
     Path("marks.csv").write_text("subject,latency_V\na,6.5\nb,6.6\n")
-    write_table(clinic(), "data.csv")
+    rater_of(clinic()).decide("P01 left", V=EARLY_MS)
     for words, message in {
         ("marks.csv",): "no waveforms to review",
         ("nothing.csv",): "nothing.csv does not exist",
         ("data.csv", "--edits", "marks.csv"): "marks.csv: It is no edits file",
+        ("data.csv", "--edits", "typo.csv", "--rater", "2"): "give --edits data-edits.csv",
         ("data.csv", "--edits", "no/edits.csv"): "Name another file with --edits",
     }.items():
         code, printed = skabr("review", *words, "--no-browser")
