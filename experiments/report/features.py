@@ -73,7 +73,10 @@ def _importance_parts(found: Classification, prepared: Recordings) -> Parts:
         if (name, "time") in levels
     ]
     if timed:
-        caption = "Importance of each stretch, with 95% intervals, over the grand average."
+        caption = (
+            "Importance of each stretch, with 95% intervals, over the grand average. A feature of "
+            "a window counts at the window's centre, and one of the whole response counts nowhere."
+        )
         parts.append(Plot("importance_over_time", caption, timed, panel_height=2.2))
     if len(by_channel := importance[importance["level"] == "channel"]):
         table = titled(by_channel, "pipeline", "name", "importance", INTERVAL, decimals=3)

@@ -24,7 +24,7 @@ from skabr.models.engine.parallel import Progress, silent
 from skabr.models.engine.step_graph import Output
 from skabr.models.estimators.inner_products import svm_with_donors
 from skabr.models.estimators.standardize_select import SelectBest, Standardize
-from skabr.recordings.axis import Floats
+from skabr.recordings.axis import Axis, Floats
 from skabr.stats.intervals import OVERLAP_FACTOR
 from skabr.stats.permutation import Ints
 
@@ -38,6 +38,7 @@ COLUMNS = [
 _DONORS_A_CLASS = 4
 _MOST_CELLS = 500_000  # scored at once
 _CLUSTER_CORRELATION = 0.5
+_LONGEST_LOCAL_MS = 25.0  # holds a default window of T2 or of the spectrum
 _MAX_CLUSTERED = 5000  # the correlations of more would take gigabytes
 
 
@@ -89,8 +90,8 @@ def _groups(plan: Plan, given: Output, clusters: dict[str, str]) -> dict[Item, I
     """The columns of everything whose importance is measured."""
     table = _describe(given)
     groups: dict[Item, Ints] = {}
-    centres = ((table["start_ms"] + table["stop_ms"]) / 2).to_numpy()
     axis = plan.channels.axis_of_one(plan.axis)
+    centres = _local_centres(table, axis)
     if given.axis is not None:  # its columns are samples
         names, centres = plan.channels.of_samples(given.axis)
     else:
@@ -115,6 +116,14 @@ def _groups(plan: Plan, given: Output, clusters: dict[str, str]) -> dict[Item, I
         for title, columns in table.groupby(titles).indices.items():
             groups[level, str(title), None, None, None] = columns
     return groups
+
+
+def _local_centres(table: pd.DataFrame, axis: Axis) -> Floats:
+    """The time of each feature, or NaN if it sums up too much of the response to have one."""
+    after_onset = axis.stop_ms - max(axis.start_ms, 0)
+    longest = np.clip(_LONGEST_LOCAL_MS, after_onset / 4, after_onset / 2)
+    start, stop = table["start_ms"], table["stop_ms"]
+    return np.where(stop - start <= longest, (start + stop) / 2, np.nan)
 
 
 def _fold_drops(plan: Plan, item: tuple[str, tuple[int, int], dict[str, str]]) -> Arrays:

@@ -25,6 +25,18 @@ def test_an_effect_planted_in_a_stretch_is_found_there(name):
     assert table.loc["20 to 25 ms", "ci_low"] > 3 * table["importance"].drop("20 to 25 ms").max()
 
 
+def test_a_feature_of_the_whole_response_counts_at_no_time():
+    data = noise(n_subjects=24, n_samples=400)
+    early = (data.axis.times >= 0) & (data.axis.times < 10)
+    data = Recordings(data.waveforms * (1 + 2 * np.outer(np.arange(24) % 2, early)), data.meta)
+    families = {"whole": RMS(0, None), "windows": RMS(0, None, window_ms=10)}
+    table = importance_of(assemble(families, [], ShrinkageLDA()), data)
+    assert table.loc[("family", "whole"), "ci_low"] > 0.02
+    over_time = table.loc["time"]
+    assert over_time["n_features"].sum() == table.loc[("family", "windows"), "n_features"]
+    assert over_time.query("start_ms >= 15")["importance"].max() < 0.02
+
+
 def test_accuracy_over_time_rises_only_in_that_stretch():
     data = planted(noise("within", n_subjects=16, n_samples=240), 20.5, 24.5)
     pipelines = stretch_pipelines(data.axis, [], [], ShrinkageLDA())
