@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from skabr.stats.cells import Cells, Floats, moments, ratio, standardised
+from skabr.stats.cells import ALPHA, Cells, Floats, moments, ratio, standardised
 from skabr.stats.effects import effect_columns
 from skabr.stats.published import one_way_anova
 from skabr.stats.table import tidy_tests
@@ -72,6 +72,12 @@ def normality_tests(cells: Cells, test: str) -> pd.DataFrame:
         for k, name in enumerate(cells.classes)
     ]
     return tidy_tests(tables, test=test)
+
+
+def only_normal(cells: Cells, test: str) -> Cells:
+    """The cells, with each feature undefined in which ``test`` rejects normality in some class."""
+    _, p = _NORMALITY[test](standardised(cells.values))
+    return replace(cells, values=np.where((p < ALPHA).any(axis=0), np.nan, cells.values))
 
 
 def levene_tests(cells: Cells) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from benchmarks.common import ALPHA, HEARING_LOSS, SYLLABLES, estimates, over_se
 from skabr.features import BandPass, WindowedRQA
 from skabr.recordings import simulate
 from skabr.stats import permute_labels
+from skabr.stats.assumptions import only_normal
 from skabr.stats.cells import Cells
 from skabr.stats.published import one_way_anova
 from skabr.stats.windows import window_tests
@@ -42,7 +43,8 @@ def simulated_study(seed, cohort, target):
 
 
 def finds_a_window(cells, seed):
-    found = {"as published": (one_way_anova(cells)["p_value"] < ALPHA).any()}
+    published = one_way_anova(only_normal(cells, "Kolmogorov-Smirnov"))
+    found = {"as published": (published["p_value"] < ALPHA).any()}
     for correction in ("max", "cluster"):
         tests = window_tests(cells, correction=correction, n_permutations=999, seed=seed)
         found[correction] = (tests["p_corrected"] < ALPHA).any()

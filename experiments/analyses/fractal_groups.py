@@ -82,7 +82,8 @@ def compute(sample: Sample, settings: FractalGroupsSettings) -> FractalFindings:
     """Compare the groups in fractal dimension, Hurst exponent and latencies."""
     grouping, steps = sample.groups(), _prepare(sample.data, settings)
     measures, sources = _measure(sample.data, steps)
-    cells = grouping.cells_as_published(measures)
+    # The paper has no R/S or DFA exponent, and names no test for its latencies.
+    cells = grouping.cells_as_published(measures[[BOX_D, BOX_H]])
     corrected = grouping.tests(measures, _corrected_tests).set_index("feature", drop=False)
     distinct = corrected.drop(BOX_H)
     published = (student_t if len(cells.classes) == 2 else one_way_anova)(cells)

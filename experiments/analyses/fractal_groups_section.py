@@ -91,9 +91,10 @@ def _method_text(found: FractalFindings) -> str:
         )
     return (
         "The box-counting dimension D says how rough a response is, from 1 for a smooth line to 2 "
-        "for one that fills the page; noise raises it too. It and two Hurst exponents (R/S and "
-        f"DFA) were measured{smoothed} and set against wave latencies, as in Mozaffarilegha et al. "
-        f"(2019). {source}"
+        f"for one that fills the page; noise raises it too. It was measured{smoothed} and set "
+        "against wave latencies, as in Mozaffarilegha et al. (2019). That paper's Hurst exponent "
+        "is 2 − D, so two independent estimates (R/S and DFA), which it did not use, were added. "
+        f"{source}"
     )
 
 
@@ -158,13 +159,10 @@ def _published_text(published: pd.DataFrame, assumed: pd.DataFrame) -> str:
     d = published.loc[BOX_D]
     if np.isnan(d["p_value"]):
         return "D does not vary within the classes, so the paper's test of it is undefined."
-    p = published["p_value"].filter(like=LATENCY)
-    waves = [f"{name.removeprefix(LATENCY)} ({p_text(p[name])})" for name in p.index[p < ALPHA]]
     text = (
-        f"By the paper's procedure ({d['test']} of each measure, with no correction or "
+        f"By the paper's procedure ({d['test']}, with no correction or "
         f"adjustment), D {'differs' if d['p_value'] < ALPHA else 'does not clearly differ'} "
-        f"between the classes ({p_text(d['p_value'])}), and among the latencies "
-        + (f"there is a difference in {listed(waves)}." if waves else "no wave differs.")
+        f"between the classes ({p_text(d['p_value'])})."
     )
     failed = assumed[assumed["p_value"] < ALPHA]
     if len(failed):
@@ -223,7 +221,8 @@ def _test_tables(
         Table("fractal_tests", f"Fractal measures. {legend}", fractal),
         Table(
             "latency_tests",
-            f"Wave latencies (the paper's Table 1). {legend}",
+            "Wave latencies. The paper's Table 1 names no test, so set its p-values beside "
+            f"p_value, which is not corrected. {legend}",
             latency,
             features=list(frame.index),
         ),

@@ -13,7 +13,7 @@ from skabr.experiments.analyses.analysis import Findings, Sample, Settings
 from skabr.features.base import flat_rows
 from skabr.features.measures import embedding
 from skabr.features.recurrence import WindowedRQA
-from skabr.stats.assumptions import normality_tests
+from skabr.stats.assumptions import normality_tests, only_normal
 from skabr.stats.cells import ALPHA, Cells, Floats, moments, ratio
 from skabr.stats.grouping import Grouping
 from skabr.stats.groups import pairwise_tests
@@ -96,15 +96,16 @@ def compute(sample: Sample, settings: RecurrenceSettings) -> RecurrenceFindings:
     test = partial(window_tests, correction=settings.correction, seed=sample.seed)
     corrected = grouping.tests(t2, partial(test, n_permutations=settings.permutations))
     followed_up = (corrected["p_corrected"] < ALPHA) & (len(cells.classes) > 2)
+    normal = only_normal(as_published, "Kolmogorov-Smirnov")
     ours = {
         "corrected": corrected,
         "pairs": pairwise_tests(cells.take(followed_up)),
         "shapiro": normality_tests(as_published, "Shapiro-Wilk"),
+        "tukey": tukey(normal),  # the paper compares the pairs, but does not say how
     }
     theirs = {
         "kolmogorov": normality_tests(as_published, "Kolmogorov-Smirnov"),
-        "anova": one_way_anova(as_published),
-        "tukey": tukey(as_published),
+        "anova": one_way_anova(normal),
     }
     every = [*ours.values(), tidy_tests([*theirs.values()], as_published=True)]
     tests = tidy_tests(every, analysis="recurrence")

@@ -99,7 +99,10 @@ def _corrected_text(found: RecurrenceFindings) -> str:
 
 def _published_text(found: RecurrenceFindings) -> str:
     passed = (found.anova["p_value"] < ALPHA).to_numpy()
-    procedure = "The paper's procedure (a one-way ANOVA in each window, with no correction)"
+    procedure = (
+        "The paper's procedure (a one-way ANOVA in each window that passes the Kolmogorov-Smirnov "
+        "test of normality, with no correction)"
+    )
     if not passed.any():
         return f"{procedure} finds no window with p < {ALPHA}."
     chance = ALPHA * found.anova["p_value"].count()
@@ -110,7 +113,10 @@ def _published_text(found: RecurrenceFindings) -> str:
     if len(found.cells.classes) > 2:
         apart = (found.tukey["p_value"].to_numpy().reshape(-1, len(passed)) < ALPHA) & passed
         everyone = apart.all(axis=0)
-        text += f" By Tukey's test, {_pairs_text(found.cells, apart)}."
+        text += (
+            " The paper does not name its test of the pairs. "
+            f"By Tukey's, {_pairs_text(found.cells, apart)}."
+        )
         if everyone.any():
             text += f" Every class differs from every other in {_where(found, everyone)}."
         else:

@@ -83,6 +83,28 @@ def test_published_tests_and_table_3_are_those_of_scipy(three):
     np.testing.assert_allclose(table.standard_error, np.sqrt(best.var(axis=1, ddof=1).mean() / 8))
 
 
+def test_the_published_anova_leaves_out_windows_that_are_not_normal():
+    data = repeated(["a", "b", "c"], 20, planted=False)
+    late = data.axis.times >= 100
+    data.waveforms.loc[:2, late] = np.sin(2 * np.pi * 0.6 * data.axis.times[late])  # outliers
+    findings = analysed(data, "kind", RecurrenceSettings(brief=True))
+    groups = [findings.t2[data.meta.kind == name] for name in "abc"]
+    rejected = np.any(
+        [stats.kstest(stats.zscore(g, ddof=1), "norm").pvalue < 0.05 for g in groups], 0
+    )
+    assert 0 < rejected.sum() < len(rejected)
+    expected = np.where(rejected, np.nan, stats.f_oneway(*groups).pvalue)
+    np.testing.assert_allclose(rows(findings, "one-way ANOVA").p_value, expected)
+    assert findings.corrected.p_value.notna().all()
+
+
+def test_a_paper_is_credited_only_with_its_own_tests(three, stuttering):
+    published = three[1].tests.query("as_published")
+    assert set(published.test) == {"Kolmogorov-Smirnov", "one-way ANOVA"}
+    published = analysed(stuttering, "group", FractalGroupsSettings()).tests.query("as_published")
+    assert set(published.feature) == {fractal_groups.BOX_D, fractal_groups.BOX_H}
+
+
 def test_tables_1_and_2_describe_a_tone():
     data = repeated(["a", "b"], 4, planted=False)
     tables = named(analysed(data, "kind", RecurrenceSettings()), Table)
@@ -210,10 +232,10 @@ def test_the_users_marks_replace_the_picked_waves(stuttering):
     marks = np.r_[np.nan, np.random.default_rng(0).normal(6.6, 0.2, 26)]
     data = Recordings(stuttering.waveforms, stuttering.meta.assign(latency_V=marks))
     findings = analysed(data, "group", FractalGroupsSettings(brief=True))
-    pds, published = data.meta.group == "PDS", rows(findings, "t-test")
-    expected = stats.ttest_ind(marks[pds], marks[~pds], nan_policy="omit").pvalue
-    assert published.p_value.latency_V == pytest.approx(expected)
-    assert "latency_O" in published.index
+    pds, tested = data.meta.group == "PDS", findings.corrected
+    expected = stats.ttest_ind(marks[pds], marks[~pds], equal_var=False, nan_policy="omit")
+    assert tested.statistic.latency_V == pytest.approx(expected.statistic)
+    assert "latency_O" in tested.index
     assert "Wave V was marked by a person" in text(findings)
     spoilt = Recordings(data.waveforms, data.meta.assign(latency_V="late"))
     with pytest.raises(InputError, match="'latency_V' holds 'late'"):
