@@ -2,6 +2,8 @@
 
 from functools import partial
 
+import pandas as pd
+
 from skabr.experiments.analyses.wording import (
     TEST_REFERENCES,
     adjustment_tables,
@@ -98,12 +100,32 @@ def _importance_parts(found: Classification, prepared: Recordings) -> Parts:
         columns = ["name", "family", "importance", INTERVAL, "sd_over_folds", "selected_share"]
         caption = (
             "The most important features. The selected share is that of the training folds in "
-            "which a feature was selected or, without selection, was among the ten that go most "
-            "with the target."
+            "which a feature was selected. Where a pipeline selects nothing, it says how often the "
+            "feature, taken alone, was among the ten that go most with the target, which is not "
+            "the model's own ranking."
         )
         table = titled(top, *columns, decimals=3)
         parts.append(Table("top_features", caption, table, features=top["name"].tolist()))
+        if "cluster" in worth:
+            parts += _cluster_members(rows)
     return parts
+
+
+def _cluster_members(rows: pd.DataFrame) -> Parts:
+    top = rows[rows["level"] == "cluster"].nlargest(_TOP, "importance")
+    members = rows.dropna(subset="cluster").groupby("cluster")["name"].agg(list)
+    top = top[top["name"].isin(members.index) & (top["n_features"] > 1)]
+    if top.empty:
+        return []
+    top = top.assign(members=[listed(members[name]) for name in top["name"]])
+    caption = (
+        "The members of the most important clusters, the most important member first. A cluster is "
+        "named after the member that goes most with the target. Another member can help a model "
+        "without differing itself, by cancelling noise that the two share. The column 'cluster' "
+        "of importance.csv lists every member."
+    )
+    table = titled(top, "name", "importance", INTERVAL, "members", decimals=3)
+    return [Table("cluster_members", caption, table, features=members[top["name"]].sum())]
 
 
 def feature_section(found: Classification) -> Section:

@@ -33,7 +33,7 @@ Item = tuple[str, str, float | None, float | None, str | None]
 
 COLUMNS = [
     *("pipeline", "level", "name", "importance", "ci_low", "ci_high", "sd_over_folds"),
-    *("accuracy_drop", "selected_share", "n_features", "start_ms", "stop_ms", "family"),
+    *("accuracy_drop", "selected_share", "n_features", "start_ms", "stop_ms", "family", "cluster"),
 ]
 _DONORS_A_CLASS = 4
 _MOST_CELLS = 500_000  # scored at once
@@ -52,15 +52,16 @@ def importance_table(
     results = plan.run(_fold_drops, items, n_jobs, functools.partial(progress, "Importance"))
     n_splits = len(plan.splits())
     tables = [
-        _summarise(plan, name, results[index * n_splits : (index + 1) * n_splits])
+        _summarise(plan, name, results[index * n_splits : (index + 1) * n_splits], clusters[name])
         for index, name in enumerate(names)
     ]
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=COLUMNS)
 
 
 def _clusters(plan: Plan, name: str) -> dict[str, str]:
-    """The cluster of each feature that has one. This only groups rows of the table, uses no
-    labels and reaches no model, so all responses may inform it."""
+    """The cluster of each feature that has one, named after the member that goes most with the
+    target. The labels decide only the names, and nothing here reaches a model, so all responses
+    may inform it."""
     fold = plan.fold(None)
     (choice,) = plan.procedures[name].choose(fold, plan.labels[None])
     one_tested = replace(fold, test=fold.train[:1], memo={})  # a step needs a row to transform
@@ -73,11 +74,13 @@ def _clusters(plan: Plan, name: str) -> dict[str, str]:
     tree = hierarchy.linkage(distances, "average")
     numbers = hierarchy.fcluster(tree, 1 - _CLUSTER_CORRELATION, "distance")
     features = _describe(given)["feature"].to_numpy()
+    labels = plan.labels[fold.train]
     clusters: dict[str, str] = {}
     for number in np.unique(numbers):
         members = np.flatnonzero(numbers == number)
-        centre = features[members[likeness[np.ix_(members, members)].sum(axis=0).argmax()]]
-        title = centre if members.size == 1 else f"{centre} and {members.size - 1} like it"
+        best = SelectBest(1, plan.target.is_number)._fit_checked(scaled[:, members], None, labels)
+        first = features[members[best.support_.argmax()]]
+        title = first if members.size == 1 else f"{first} and {members.size - 1} like it"
         clusters |= dict.fromkeys(features[members], title)
     return clusters
 
@@ -213,7 +216,9 @@ def _by_weights(
     return np.asarray(score(test) + given[:, :, None] - taken[:, None])
 
 
-def _summarise(plan: Plan, name: str, results: list[Arrays]) -> pd.DataFrame:
+def _summarise(
+    plan: Plan, name: str, results: list[Arrays], clusters: dict[str, str]
+) -> pd.DataFrame:
     listed = [[tuple(item) for item in json.loads(str(result["items"]))] for result in results]
     # A learnt peak lies a little differently in each fold; its name stands for it in all.
     items = {item[:2]: item for each in listed for item in each}
@@ -246,6 +251,7 @@ def _summarise(plan: Plan, name: str, results: list[Arrays]) -> pd.DataFrame:
         selected_share=selected.mean(axis=1),
         n_features=sizes,
     )
+    table["cluster"] = table["name"].map(clusters).where(table["level"] == "feature")
     table = table.astype({"start_ms": float, "stop_ms": float})
     return table.sort_values(["level", "importance"], ascending=[False, False])[COLUMNS]
 

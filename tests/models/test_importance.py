@@ -69,6 +69,20 @@ def test_an_effect_planted_in_a_family_is_found_there(louder, classifier, cv):
     assert cluster["importance"] > 2 * table.loc["feature", "importance"].max()
 
 
+@pytest.mark.parametrize("differing", [0, 1])
+def test_a_cluster_is_named_after_the_member_that_differs(differing):
+    data = noise(n_subjects=40, n_samples=400)
+    sizes = np.exp(0.4 * np.random.default_rng(0).normal(size=(40, 1))).repeat(2, axis=1)
+    sizes[1::2, differing] *= 1.6
+    data = Recordings(data.waveforms * sizes[:, (data.axis.times >= 45).astype(int)], data.meta)
+    halves = {"early": RMS(None, 44, window_ms=40), "late": RMS(45, None, window_ms=40)}
+    table = importance_of(assemble(halves, [], ShrinkageLDA()), data)
+    features = table.loc["feature"]
+    (cluster,) = table.loc["cluster"].index
+    assert set(features["cluster"]) == {cluster}
+    assert features.loc[cluster.split()[0], "family"] == list(halves)[differing]
+
+
 def test_a_feature_that_is_never_selected_has_no_importance(louder):
     table = importance_of(assemble(FAMILIES, [], ShrinkageLDA(), select=2), louder)
     assert table.loc[("family", "shape"), ["importance", "selected_share"]].tolist() == [0, 0]
