@@ -93,8 +93,8 @@ def _method_text(found: FractalFindings) -> str:
         "The box-counting dimension D says how rough a response is, from 1 for a smooth line to 2 "
         f"for one that fills the page; noise raises it too. It was measured{smoothed} and set "
         "against wave latencies, as in Mozaffarilegha et al. (2019). That paper's Hurst exponent "
-        "is 2 − D, so two independent estimates (R/S and DFA), which it did not use, were added. "
-        f"{source}"
+        "is 2 − D, so two independent estimates (R/S and DFA), which it did not use, were taken "
+        f"from the same waveforms. {source}"
     )
 
 
