@@ -74,10 +74,10 @@ def normality_tests(cells: Cells, test: str) -> pd.DataFrame:
     return tidy_tests(tables, test=test)
 
 
-def only_normal(cells: Cells, test: str) -> Cells:
-    """The cells, with each feature undefined in which ``test`` rejects normality in some class."""
-    _, p = _NORMALITY[test](standardised(cells.values))
-    return replace(cells, values=np.where((p < ALPHA).any(axis=0), np.nan, cells.values))
+def only_normal(cells: Cells, tests: pd.DataFrame) -> Cells:
+    """The cells, with each feature undefined that fails its `normality_tests` in some class."""
+    rejected = np.isin(cells.features, tests["feature"][tests["p_value"] < ALPHA])
+    return replace(cells, values=np.where(rejected, np.nan, cells.values))
 
 
 def levene_tests(cells: Cells) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from benchmarks.common import ALPHA, HEARING_LOSS, SYLLABLES, estimates, over_se
 from skabr.features import BandPass, WindowedRQA
 from skabr.recordings import simulate
 from skabr.stats import permute_labels
-from skabr.stats.assumptions import only_normal
+from skabr.stats.assumptions import normality_tests, only_normal
 from skabr.stats.cells import Cells
 from skabr.stats.published import one_way_anova
 from skabr.stats.windows import window_tests
@@ -43,7 +43,7 @@ def simulated_study(seed, cohort, target):
 
 
 def finds_a_window(cells, seed):
-    published = one_way_anova(only_normal(cells, "Kolmogorov-Smirnov"))
+    published = one_way_anova(only_normal(cells, normality_tests(cells, "Kolmogorov-Smirnov")))
     found = {"as published": (published["p_value"] < ALPHA).any()}
     for correction in ("max", "cluster"):
         tests = window_tests(cells, correction=correction, n_permutations=999, seed=seed)

@@ -96,17 +96,15 @@ def compute(sample: Sample, settings: RecurrenceSettings) -> RecurrenceFindings:
     test = partial(window_tests, correction=settings.correction, seed=sample.seed)
     corrected = grouping.tests(t2, partial(test, n_permutations=settings.permutations))
     followed_up = (corrected["p_corrected"] < ALPHA) & (len(cells.classes) > 2)
-    normal = only_normal(as_published, "Kolmogorov-Smirnov")
+    kolmogorov = normality_tests(as_published, "Kolmogorov-Smirnov")
+    normal = only_normal(as_published, kolmogorov)
     ours = {
         "corrected": corrected,
         "pairs": pairwise_tests(cells.take(followed_up)),
         "shapiro": normality_tests(as_published, "Shapiro-Wilk"),
         "tukey": tukey(normal),  # the paper compares the pairs, but does not say how
     }
-    theirs = {
-        "kolmogorov": normality_tests(as_published, "Kolmogorov-Smirnov"),
-        "anova": one_way_anova(normal),
-    }
+    theirs = {"kolmogorov": kolmogorov, "anova": one_way_anova(normal)}
     every = [*ours.values(), tidy_tests([*theirs.values()], as_published=True)]
     tests = tidy_tests(every, analysis="recurrence")
     tables: dict[str, Any] = ours | theirs

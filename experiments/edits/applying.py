@@ -113,11 +113,12 @@ def blind_to(review: Review, data: Recordings, target: str | None) -> Review:
     groups: dict[str, set[str]] = defaultdict(set)
     label_of = dict(zip(data._identities["id"], labels, strict=True))
     for place, edit in review.decisions.items():
-        groups[edit.list] |= {label_of[place.owner]} if place.owner in label_of else set()
+        if place.owner in label_of:
+            groups[edit.list].add(label_of[place.owner])
     sizes = Counter(labels)
     of_one_group = {
         code
-        for code, (first, *others) in filter(lambda item: item[1], groups.items())
+        for code, (first, *others) in groups.items()
         if not others and len(sizes) > 1 and list_length(code) <= sizes[first]
     }
 
